@@ -1,0 +1,1 @@
+"""The base station: trials, learners, storage and links."""

@@ -1,0 +1,18 @@
+"""Where the commands print. Results go to standard output, all else to standard error."""
+
+import json
+from collections.abc import Mapping
+
+from rich.console import Console
+
+# Markup is off because names come from users' files.
+out = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
+err = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
+
+
+def note(message: str) -> None:
+    err.print(f"note: {message}", style="yellow")
+
+
+def print_json(result: Mapping[str, object]) -> None:
+    print(json.dumps(result, allow_nan=False))
