@@ -1,0 +1,86 @@
+"""The `lean` report: the arm, a few bits for each reading, and an 8-bit adjusted reward.
+
+Each value is rounded with a dither that both ends derive from the report's count, and that the
+station subtracts again: the error is then even over one step, whatever the value.
+"""
+
+from . import SPAN, const
+from .bits import Reader, width
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from array import array
+
+    from .model import Model
+    from .rounding import Random
+
+# The dither is the top 12 bits of a 20-bit linear congruential generator.
+MULTIPLIER = const(1013)
+INCREMENT = const(221_589)
+MASK = const(0xFFFFF)
+REWARD_STEP = const(97)  # 255 steps span three reward ranges: adjusting can leave the middle one
+
+
+def dither_seed(count: int) -> int:
+    """Scrambles a 24-bit count. The station also runs it on whole NumPy arrays."""
+    seed = (count & 0xFFFFF ^ count >> 20) * 957 + INCREMENT & MASK
+    seed = (seed ^ seed >> 9) * 933 & MASK
+    seed = (seed ^ seed >> 11) * 965 & MASK
+    return seed ^ seed >> 10
+
+
+class Codec:
+    def __init__(self, features: int, rows: int, bits: int, random: "Random") -> None:
+        self.features = features
+        self.rows = rows
+        self.row_bits = width(rows)
+        self.reading_bits = bits
+        self.bits = self.row_bits + bits * features + 8
+
+    def encode(
+        self, out: bytearray, row: int, x: "array[int]", reward: int, model: "Model", count: int
+    ) -> None:
+        bits = self.reading_bits
+        top = (1 << bits) - 1
+        lows, steps, weights = model.lows, model.steps, model.weights
+        first = row * self.features
+        seed = dither_seed(count)
+        # `pending` ends in `held` bits that are not yet written.
+        pending, held = row, self.row_bits
+        written = adjustment = 0
+        for i in range(self.features):
+            seed = seed * MULTIPLIER + INCREMENT & MASK
+            step = steps[i]
+            value = x[i] - lows[i] + ((seed >> 8) * step >> 12)
+            level = value // step
+            if level < 0:
+                level = 0
+            elif level > top:
+                level = top
+            adjustment += (level * step + (step >> 1) - value) * weights[first + i]
+            pending = (pending & 255) << bits | level
+            held += bits
+            if held > 7:
+                held -= 8
+                out[written] = pending >> held & 255
+                written += 1
+        # The reward that the model expects at the rounded readings, plus the true surprise.
+        seed = seed * MULTIPLIER + INCREMENT & MASK
+        value = SPAN + reward + (adjustment >> model.shift) + ((seed >> 8) * REWARD_STEP >> 12)
+        pending = (pending & 255) << 8 | max(0, min(255, value // REWARD_STEP))
+        out[written] = pending >> held & 255
+        if held:
+            out[written + 1] = pending << 8 - held & 255
+
+    def decode(self, reader: Reader, model: "Model", count: int) -> "tuple[int, list[int], int]":
+        """The row, the readings and the reward. Of the model, only its grid matters."""
+        row = reader.take(self.row_bits)
+        if row >= self.rows:
+            raise ValueError("no such arm")
+        seed = dither_seed(count)
+        values = []
+        for low, step in zip(list(model.lows) + [-SPAN], list(model.steps) + [REWARD_STEP]):
+            level = reader.take(self.reading_bits if low >= 0 else 8)
+            seed = seed * MULTIPLIER + INCREMENT & MASK
+            values.append(low + level * step + (step >> 1) - ((seed >> 8) * step >> 12))
+        return row, values[:-1], values[-1]

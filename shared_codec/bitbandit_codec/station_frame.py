@@ -1,0 +1,65 @@
+"""Frames, as the station reads and writes them; frame.py has the layout. Not for boards."""
+
+from .frame import COMPACT_OVERHEAD, DOWNLINK, OVERHEAD, UPLINK, Mac, payload_size
+
+MAX_PARTS = 256
+
+
+def parse_uplink(frame: bytes, compact: bool) -> "tuple[int, int, int, int, bytes]":
+    """The label, check, count, device (0 if compact) and payload. The tag is not checked here."""
+    if len(frame) <= (COMPACT_OVERHEAD if compact else OVERHEAD):
+        raise ValueError("too short for a frame")
+    if frame[0] >> 4 != UPLINK >> 12:
+        raise ValueError("not an uplink of format version 1")
+    label = (frame[0] & 15) << 8 | frame[1]
+    if compact:
+        return label, frame[2], frame[3], 0, frame[4:]
+    count = frame[3] << 16 | frame[4] << 8 | frame[5]
+    return label, frame[2], count, frame[6] << 8 | frame[7], frame[8:-4]
+
+
+def report_count(payload: bytes, bits: int) -> int:
+    """How many reports of `bits` bits a payload holds. Raises ValueError if it is not whole."""
+    used = 8 * len(payload)
+    if bits < 8 and payload:
+        marker = payload[-1] & -payload[-1]
+        while marker:
+            marker >>= 1
+            used -= 1
+    count = used // bits
+    whole = payload_size(count, bits) == len(payload) and (bits >= 8 or used == count * bits)
+    if not (count and whole):
+        raise ValueError("not a whole number of reports")
+    return count
+
+
+def parse_missing(payload: bytes) -> "tuple[int, list[int]]":
+    """The label of a half-received model, and the parts that are asked for."""
+    if len(payload) != 7:
+        raise ValueError("not a request for parts")
+    mask = int.from_bytes(payload[3:], "big")
+    return payload[0] << 8 | payload[1], [payload[2] + i for i in range(32) if mask >> i & 1]
+
+
+def downlinks(
+    label: int, serial: int, model: bytes, mac: Mac, mtu: int, compact: bool
+) -> "list[bytes]":
+    """A model as frames of at most `mtu` bytes.
+
+    Parts are of equal size, so their number alone fixes the split, and parts of two sendings of
+    one model can be mixed.
+    """
+    stamp = serial.to_bytes(4, "big")
+    if compact:
+        model = stamp + model + mac.tag(label.to_bytes(2, "big") + stamp + model)
+    room = mtu - (COMPACT_OVERHEAD if compact else OVERHEAD)
+    if room * MAX_PARTS < len(model):
+        raise ValueError("a model of %d bytes does not fit frames of %d" % (len(model), mtu))
+    parts = -(-len(model) // room)
+    size = -(-len(model) // parts)
+    frames = []
+    for index in range(parts):
+        frame = (DOWNLINK | label).to_bytes(2, "big") + bytes((index, parts - 1))
+        frame += (b"" if compact else stamp) + model[index * size : (index + 1) * size]
+        frames.append(frame if compact else frame + mac.tag(frame))
+    return frames
