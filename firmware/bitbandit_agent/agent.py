@@ -1,0 +1,145 @@
+"""The agent's public face."""
+
+import os
+
+from bitbandit_codec import const
+from bitbandit_codec.rounding import Random
+
+from .clock import between_ms, sleep_ms, ticks_ms
+from .exchange import Exchange
+from .policy import Decision, Policy, load
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable, Sequence
+    from typing import Any
+
+    from .links import Link
+
+_SETTINGS_FORMAT = const(1)
+_NAP_MS = const(5)  # a board's receive buffer fills in about 20 ms at 115200 baud
+
+
+def _entropy() -> int:
+    try:
+        return int.from_bytes(os.urandom(8), "big")
+    except (AttributeError, OSError):
+        return load("bitbandit_agent.jitter").entropy()  # type: ignore[no-any-return]
+
+
+class Agent:
+    """Chooses arms, reports rewards, and keeps its model up to date.
+
+    `Agent()` uses the settings and the link that `bitbandit flash` wrote. `seed` and `clock` are
+    for tests and simulations: an agent with a fixed seed repeats its frames after a reboot, and
+    the station takes those for duplicates.
+    """
+
+    def __init__(
+        self,
+        link: "Link | None" = None,
+        settings: "dict[str, Any] | None" = None,
+        *,
+        seed: "int | None" = None,
+        clock: "Callable[[], int]" = ticks_ms,
+    ) -> None:
+        if settings is None:
+            try:
+                settings = load("bitbandit_settings").SETTINGS
+            except ImportError:
+                raise ImportError("no bitbandit_settings.py: run `bitbandit flash`")
+        if settings["format"] != _SETTINGS_FORMAT:
+            raise ValueError("settings of format %s need a newer agent" % settings["format"])
+        if link is None:
+            options = settings["link"]
+            link = load("bitbandit_agent.links." + options["kind"]).connect(
+                options, settings["radio"]
+            )
+        self.link = link
+        self._settings = settings
+        kind = load("bitbandit_agent.per_arm").Policy if settings["per_arm"] else Policy
+        if settings["scheme"] == "full":
+            kind = load("bitbandit_agent.floats").extend(kind)
+        self._expand = settings["categories"] and load("bitbandit_agent.categories").expand
+        random = Random(_entropy() if seed is None else seed)
+        self._policy: Policy = kind(settings, random)
+        self._exchange = Exchange(settings, link, self._policy, random)
+        self._clock = clock
+        self._then = clock()
+
+    def choose(
+        self,
+        readings: "Sequence[Any]",
+        allowed: "Sequence[int | str] | None" = None,
+        reuse: "Decision | None" = None,
+    ) -> Decision:
+        """Pick the best arm for these readings; at random until a model has come.
+
+        `allowed` lists the arms, by name or number, that may be played now. `reuse` is an earlier
+        decision to overwrite, which saves allocating one.
+        """
+        self._exchange.advance(self._elapsed_ms())
+        if not self._policy.label and not self._exchange.pacer:
+            self._exchange.run()  # ask for the model at once, where sending takes no time
+        decision = reuse or self._policy.new_decision()
+        if self._expand:
+            readings = self._expand(readings, self._settings)
+        self._policy.choose(readings, allowed, decision)
+        return decision
+
+    def report(self, decision: Decision, reward: float) -> None:
+        """Tell the station how a decision went: once, at any time, in any order."""
+        self._exchange.advance(self._elapsed_ms())
+        self._exchange.queue(decision, reward)
+        self._exchange.run()
+
+    def poll(self) -> int:
+        """Serve the link without waiting. Returns the milliseconds until the next thing is due."""
+        self._exchange.advance(self._elapsed_ms())
+        return self._exchange.run()
+
+    def wait(self, ms: int) -> None:
+        """Use this in place of `time.sleep_ms`: it serves the link meanwhile."""
+        start = self._clock()
+        self.poll()
+        while (left_ms := ms - between_ms(start, self._clock())) > 0:
+            sleep_ms(min(left_ms, _NAP_MS))
+            self.poll()
+
+    def flush(self, timeout_ms: int = 0) -> bool:
+        """Send what is queued, full frame or not, and listen for the reply.
+
+        Returns whether that ended in time; if not, the reports stay queued.
+        """
+        start = self._clock()
+        self._exchange.due_ms = 0
+        self.poll()
+        while self._exchange.busy() and between_ms(start, self._clock()) < timeout_ms:
+            self.wait(_NAP_MS)
+        return not self._exchange.busy()
+
+    def save(self, *pending: Decision) -> bytes:
+        """The model, the queue, the airtime credit and these decisions, to outlast a deep sleep."""
+        return load("bitbandit_agent.sleep").save(self, pending)  # type: ignore[no-any-return]
+
+    def restore(self, saved: bytes, slept_ms: int = 0) -> "list[Decision]":
+        """Take up what `save` returned, in a new agent. Returns the pending decisions."""
+        return load("bitbandit_agent.sleep").restore(self, saved, slept_ms)  # type: ignore[no-any-return]
+
+    @property
+    def has_model(self) -> bool:
+        return bool(self._policy.label)
+
+    def stats(self) -> "dict[str, int]":
+        """The label of the model in use, the reports queued now, and three counts since boot."""
+        return {
+            "model": self._policy.label,
+            "queued": self._exchange.outbox.size,
+            "clipped": self._policy.edge.clipped + self._policy.reward_edge.clipped,
+            "dropped": self._exchange.outbox.dropped,
+            "rejected": self._exchange.rejected,
+        }
+
+    def _elapsed_ms(self) -> int:
+        then, self._then = self._then, self._clock()
+        return between_ms(then, self._then)

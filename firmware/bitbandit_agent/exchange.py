@@ -1,0 +1,168 @@
+"""The conversation with the station: what to send and when, and what came back."""
+
+from bitbandit_codec import const, frame
+
+from .inbox import Inbox
+from .outbox import Outbox
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from bitbandit_codec.rounding import Random
+
+    from .links import Link
+    from .pacer import Pacer
+    from .policy import Policy
+
+IDLE_MS = const(3_600_000)  # what `run` returns when nothing is due
+_BUSY_MS = const(20)
+_MAX_REQUESTS = const(6)  # for the same missing parts
+_MAX_FRAMES = const(300)  # taken or sent in one call, so that a flood cannot hold up the caller
+
+
+class Exchange:
+    """Every timer counts down by elapsed time, so none can be upset by a clock that wraps."""
+
+    def __init__(
+        self, settings: "dict[str, Any]", link: "Link", policy: "Policy", random: "Random"
+    ) -> None:
+        self._link = link
+        self._policy = policy
+        self._random = random
+        self._device: int = settings["device"]
+        self._fingerprint: bytes = settings["fingerprint"]
+        self._mac = None if link.compact else frame.Mac(settings["uplink_key"], self._fingerprint)
+        self._overhead = frame.COMPACT_OVERHEAD if link.compact else frame.OVERHEAD
+        self._max_reports: int = settings["max_reports"]
+        self._max_age_ms: int = settings["max_age_ms"]
+        self._bits = policy.codec.bits
+        self._report = bytearray((self._bits + 7) // 8)
+        self.outbox = Outbox(self._bits, max(settings["queue_reports"], self._max_reports))
+        self.inbox = Inbox(
+            policy, frame.Mac(settings["downlink_key"], self._fingerprint), link.compact
+        )
+        self.pacer: Pacer | None = None
+        if link.airtime_us(1):
+            from . import pacer
+
+            self.pacer = pacer.Pacer(link, settings["radio"], random)
+        need = self._overhead + frame.payload_size(1, self._bits)
+        if need > self._mtu():
+            raise ValueError("a report takes %d bytes; this link allows %d" % (need, self._mtu()))
+        # A random start keeps frames from before a reboot apart from those after it.
+        self._count_mask = 0xFF if link.compact else 0xFFFFFF
+        self.count = (random.draw() << 15 | random.draw()) & self._count_mask
+        self.rejected = 0
+        self.due_ms = 0  # until the oldest report must leave
+        self._patience_ms = 60_000 if link.compact else 5000 if self.pacer else 500
+        self._ask_ms = 0  # until the next request
+        self._quiet_ms = 0  # until a reply over a wire is no longer to be expected
+        self._hellos = 0
+
+    def queue(self, decision: "Any", reward: float) -> None:
+        label = self._policy.encode(decision, reward, self.count, self._report)
+        if not self.outbox.size:
+            self.due_ms = self._max_age_ms
+        self.outbox.add(label, self._report)
+        self.count = self.count + 1 & self._count_mask
+
+    def advance(self, elapsed_ms: int) -> None:
+        """Take in what has arrived, and move the timers on."""
+        self.due_ms = max(0, self.due_ms - elapsed_ms)
+        self._ask_ms = max(0, self._ask_ms - elapsed_ms)
+        self._quiet_ms = max(0, self._quiet_ms - elapsed_ms)
+        heard = self._receive()  # first, while what came in the window is still in the radio
+        if self.pacer:
+            self.pacer.advance(elapsed_ms, heard, bool(self.inbox.parts))
+
+    def busy(self) -> bool:
+        """Whether a frame is still to leave, or a reply may still come."""
+        return bool(self.outbox.size or (self.pacer.window_ms if self.pacer else self._quiet_ms))
+
+    def run(self) -> int:
+        """Send what can be sent now. Returns the time until there is more to do."""
+        for _ in range(_MAX_FRAMES):
+            delay_ms = self._ask()
+            if delay_ms:
+                delay_ms = min(delay_ms, self._send_reports())
+            if delay_ms:
+                break
+        if self.pacer and self.pacer.window_ms:
+            return min(delay_ms, self.pacer.window_ms)
+        return delay_ms
+
+    def _receive(self) -> bool:
+        heard = False
+        for _ in range(_MAX_FRAMES):
+            data = self._link.receive()
+            if data is None:
+                break
+            try:
+                self.inbox.take(data)
+            except ValueError:
+                # Other agents' uplinks are no fault on a shared channel.
+                self.rejected += not data or data[0] >> 4 != frame.UPLINK >> 12
+                continue
+            heard = True
+            self._ask_ms = self._patience_ms
+            self._quiet_ms = self._patience_ms if self.inbox.parts else 0
+        return heard
+
+    def _ask(self) -> int:
+        """Ask for a model or for its missing parts. Returns 0 after sending, else the wait."""
+        inbox = self.inbox
+        repair = inbox.parts and inbox.requests < _MAX_REQUESTS
+        if inbox.serial and not repair:
+            return IDLE_MS
+        if self._ask_ms:
+            return self._ask_ms
+        payload = inbox.missing() if repair else self._fingerprint
+        size = self._overhead + len(payload)
+        delay_ms = self._delay_ms(size) if size <= self._mtu() else IDLE_MS
+        label = frame.MISSING if repair else frame.HELLO
+        delay_ms = delay_ms or self._send(label, self.count, payload)
+        if not delay_ms:
+            if repair:
+                inbox.requests += 1
+                pause_ms = self._patience_ms << (inbox.requests if self.pacer else 0)
+            else:
+                self._hellos = min(self._hellos + 1, 9 if self.pacer else 4)
+                pause_ms = self._patience_ms << self._hellos
+            self._ask_ms = pause_ms + self._random.below(pause_ms)
+        return delay_ms
+
+    def _send_reports(self) -> int:
+        """Send one frame of reports. Returns 0 after sending, else the wait."""
+        outbox = self.outbox
+        room = 8 * (self._mtu() - self._overhead) - (self._bits < 8)
+        most = min(self._max_reports, room // self._bits)
+        if not outbox.size or most < 1:  # a LoRaWAN network may lower the data rate for a while
+            return IDLE_MS
+        label = outbox.label(0)
+        reports = 1
+        while reports < min(most, outbox.size) and outbox.label(reports) == label:
+            reports += 1
+        if reports == outbox.size and reports < most and self.due_ms:
+            return self.due_ms
+        count = self.count - outbox.size & self._count_mask
+        delay_ms = self._delay_ms(self._overhead + frame.payload_size(reports, self._bits))
+        delay_ms = delay_ms or self._send(label, count, outbox.payload(reports))
+        if not delay_ms:
+            outbox.remove(reports)
+        return delay_ms
+
+    def _delay_ms(self, size: int) -> int:
+        return self.pacer.delay_ms(size) if self.pacer else 0
+
+    def _send(self, label: int, count: int, payload: "bytes | bytearray") -> int:
+        data = frame.uplink(label, self._fingerprint[0], count, payload, self._device, self._mac)
+        if not self._link.send(data):
+            return _BUSY_MS
+        self._quiet_ms = self._patience_ms
+        if self.pacer:
+            self.pacer.sent(len(data))
+        return 0
+
+    def _mtu(self) -> int:
+        return min(self._link.mtu, self.pacer.budget.mtu) if self.pacer else self._link.mtu

@@ -1,0 +1,28 @@
+"""Links carry whole frames. Each kind is one module here, and a board holds only its own.
+
+A module offers `connect(options, radio)`, which makes its link from the `link` and `radio`
+entries of the device's settings.
+"""
+
+
+class Link:
+    """What an agent needs of a link. No method may wait for the other end."""
+
+    mtu = 255  # the longest frame; it may change, as a LoRaWAN data rate does
+    compact = False  # the network names and authenticates devices, so frames need not
+    reply_ms = 0  # the least time to listen after sending, where the network sets one
+
+    def send(self, frame: bytes) -> bool:
+        """Take the frame, or return False to be offered it again later."""
+        raise NotImplementedError
+
+    def receive(self) -> "bytes | None":
+        """The next frame that has arrived. Called often, so a link may do its chores here."""
+        raise NotImplementedError
+
+    def airtime_us(self, size: int) -> int:
+        """The most that a frame of `size` bytes takes on air; 0 where airtime is not budgeted."""
+        return 0
+
+    def listen(self, on: bool) -> None:
+        """The receive window opens, just after a send, or closes. Only radios are told."""

@@ -1,0 +1,78 @@
+"""A wire to the station: the board's USB console, a UART, or any stream that can be polled."""
+
+import select
+import sys
+
+from bitbandit_codec import const
+from bitbandit_codec.stream import Unwrapper, wrap
+
+from . import Link
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+_MAX_BYTES = const(1024)  # read in one call, so that endless noise cannot hold up the caller
+
+
+class SerialLink(Link):
+    """`SerialLink()` uses the console; `SerialLink(uart)` any other stream.
+
+    Give a UART `rxbuf=1024`, or the end of a model may be dropped between two polls.
+    """
+
+    mtu = 1100  # the largest report fits
+
+    def __init__(self, stream: "Any" = None) -> None:
+        self._in = stream or sys.stdin.buffer
+        self._out = stream or sys.stdout.buffer
+        self._readable: Any = select.poll()
+        self._readable.register(self._in, select.POLLIN)
+        self._writable: Any = select.poll()
+        self._writable.register(self._out, select.POLLOUT)
+        self._unwrapper = Unwrapper()
+        self._byte = bytearray(1)
+        self._unsent: bytearray | None = None
+
+    def send(self, frame: bytes) -> bool:
+        # A host that holds the port open without reading must not freeze the board.
+        self._write()
+        if self._unsent or not _ready(self._writable, select.POLLOUT):
+            return False
+        self._unsent = wrap(frame)
+        self._write()
+        return True
+
+    def receive(self) -> "bytes | None":
+        self._write()
+        for _ in range(_MAX_BYTES):
+            # One byte at a time: a console blocks until it has all that was asked for.
+            if not (_ready(self._readable, select.POLLIN) and self._in.readinto(self._byte)):
+                break
+            frame = self._unwrapper.push(self._byte[0])
+            if frame is not None:
+                return frame
+        return None
+
+    def _write(self) -> None:
+        if self._unsent and _ready(self._writable, select.POLLOUT):
+            written = self._out.write(self._unsent) or 0
+            self._unsent = self._unsent[written:] if written < len(self._unsent) else None
+
+
+def _ready(poller: "Any", event: int) -> bool:
+    for entry in poller.ipoll(0):  # unlike poll, ipoll allocates nothing
+        return bool(entry[1] & event)
+    return False
+
+
+def open_uart(options: "dict[str, Any]", baud: int) -> "Any":
+    """The UART that a link's options describe: `uart`, and perhaps `baud`, `tx` and `rx`."""
+    from machine import UART, Pin  # type: ignore[import-not-found, unused-ignore]
+
+    pins: Any = {name: Pin(options[name]) for name in ("tx", "rx") if name in options}
+    return UART(options["uart"], options.get("baud", baud), rxbuf=1024, timeout=0, **pins)
+
+
+def connect(options: "dict[str, Any]", radio: object) -> SerialLink:
+    return SerialLink(open_uart(options, 115_200) if "uart" in options else None)

@@ -1,0 +1,46 @@
+"""Greedy play where each arm has its own features, and one row of weights scores them all."""
+
+from . import policy
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+    from typing import Any
+
+    from bitbandit_codec.rounding import Random
+
+
+class Policy(policy.Policy):
+    def __init__(self, settings: "dict[str, Any]", random: "Random") -> None:
+        super().__init__(settings, random)
+        self._score = [0]
+
+    def choose(
+        self,
+        readings: "Sequence[Any]",
+        allowed: "Sequence[int | str] | None",
+        decision: policy.Decision,
+    ) -> None:
+        if len(readings) != len(self.arms):
+            raise ValueError(
+                "expected readings for each of %d arms, got %d" % (len(self.arms), len(readings))
+            )
+        decision._label = -1
+        for i in range(len(self.arms if allowed is None else allowed)):
+            arm = i if allowed is None else self._number(allowed[i])
+            try:
+                if len(readings[arm]) != self.features:
+                    self._wrong_length(readings[arm])
+                self.edge.convert(readings[arm], decision._x)
+            except (TypeError, ValueError) as error:
+                raise ValueError("readings of arm '%s': %s" % (self.arms[arm], error))
+            self._scorer.score(decision._x, self._score)
+            self._scores[arm] = self._score[0]
+        arm = self._pick(allowed)
+        # Converting the winner again is cheaper than keeping every arm's row.
+        clipped = self.edge.clipped
+        self.edge.convert(readings[arm], decision._x)
+        self.edge.clipped = clipped
+        decision.arm = arm
+        decision.name = self.arms[arm]
+        decision._label = self.label

@@ -1,0 +1,131 @@
+"""Choosing an arm and encoding its report. No link and no clock."""
+
+from array import array
+
+from bitbandit_codec.model import Model
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+    from typing import Any
+
+    from bitbandit_codec.report import ReportCodec
+    from bitbandit_codec.rounding import Random
+
+_DECODERS = {
+    "model": "bitbandit_codec.model",
+    "quantized": "bitbandit_codec.ball_model",
+    "offload": "bitbandit_agent.offload",
+}
+
+
+def load(name: str, viper: bool = False) -> "Any":
+    """Import a module by name, or its viper twin where there is one that this port can run."""
+    if viper:
+        try:
+            return load(name + "_viper")
+        except (ImportError, SyntaxError, ValueError):  # absent, no emitter, another processor
+            pass
+    return __import__(name, None, None, ("_",))
+
+
+class Decision:
+    """One choice, to be handed back with its reward. `arm` counts from 0; `name` is the arm's."""
+
+    def __init__(self, features: int) -> None:
+        self.arm = 0
+        self.name = ""
+        self._x = array("H", bytes(2 * features))
+        self._label = -1  # of the model that it was played under; -1 when no reward is due
+
+
+class Policy:
+    """Greedy play on shared readings. Subclasses serve the less usual trials."""
+
+    def __init__(self, settings: "dict[str, Any]", random: "Random") -> None:
+        self.arms: Sequence[str] = settings["arms"]
+        self.features = len(settings["features"])
+        self._rows = 1 if settings["per_arm"] else len(self.arms)
+        self._random = random
+        scheme, viper = settings["scheme"], settings.get("viper", True)
+        self._grid_bits = settings["option"] if scheme == "lean" else 1
+        self._credit_played = scheme == "onebit"
+        self._decode = load(_DECODERS[settings["downlink"]]).decode
+        self.codec: ReportCodec = load("bitbandit_codec." + scheme, viper).Codec(
+            self.features, self._rows, settings["option"], random
+        )
+        self._kernel = load("bitbandit_agent.kernel", viper)
+        self.edge = self._kernel.Edge(settings["features"])
+        self.reward_edge = self._kernel.Edge((settings["reward"],))
+        self._scores = [0] * len(self.arms)
+        self._reward: list[float] = [0]
+        self._scaled_reward = array("H", (0,))
+        self._use(0, Model(self.features, self._rows, self._grid_bits))
+
+    def install(self, label: int, body: bytes) -> None:
+        """Play by this model from now on. Raises ValueError, and changes nothing, if it is bad."""
+        self._use(label, self._decode(body, self.features, self._rows, self._grid_bits))
+
+    def new_decision(self) -> Decision:
+        return Decision(self.features)
+
+    def choose(
+        self, readings: "Sequence[Any]", allowed: "Sequence[int | str] | None", decision: Decision
+    ) -> None:
+        if len(readings) != self.features:
+            self._wrong_length(readings)
+        decision._label = -1
+        self.edge.convert(readings, decision._x)
+        arm = self._scorer.score(decision._x, self._scores)
+        if arm < 0 or allowed is not None:
+            arm = self._pick(allowed)
+        decision.arm = arm
+        decision.name = self.arms[arm]
+        decision._label = self.label
+
+    def encode(self, decision: Decision, reward: float, count: int, out: bytearray) -> int:
+        """Write the report into `out`. Returns the label of the model that it belongs to."""
+        played = decision._label
+        if played < 0:
+            raise ValueError("this decision was reported already")
+        self._reward[0] = reward
+        self.reward_edge.convert(self._reward, self._scaled_reward)
+        row = decision.arm % self._rows
+        self.codec.encode(out, row, decision._x, self._scaled_reward[0], self.model, count)
+        decision._label = -1
+        # The other schemes send the readings, so a late report may use the newest model.
+        return played if self._credit_played else self.label
+
+    def _use(self, label: int, model: Model) -> None:
+        self._scorer = self._kernel.Scorer(model)
+        self.model = model
+        self.label = label
+
+    def _pick(self, allowed: "Sequence[int | str] | None") -> int:
+        """The best allowed arm, with an equal chance for each of a tie."""
+        scores = self._scores
+        best = ties = 0
+        for i in range(len(scores if allowed is None else allowed)):
+            arm = i if allowed is None else self._number(allowed[i])
+            if not ties or scores[arm] > scores[best]:
+                best, ties = arm, 1
+            elif scores[arm] == scores[best]:
+                ties += 1
+                if not self._random.below(ties):
+                    best = arm
+        if not ties:
+            raise ValueError("no arm is allowed")
+        return best
+
+    def _number(self, arm: "int | str") -> int:
+        if arm in self.arms:
+            return self.arms.index(arm)
+        if type(arm) is int and 0 <= arm < len(self.arms):
+            return arm
+        raise ValueError("no arm %r; there are %s" % (arm, ", ".join(self.arms)))
+
+    def _wrong_length(self, readings: "Sequence[Any]") -> None:
+        names = ", ".join(declared[0] for declared in self.edge.declared)
+        raise ValueError(
+            "expected %d readings (%s), got %d" % (self.features, names, len(readings))
+        )

@@ -1,0 +1,107 @@
+"""An agent's state as a few bytes, for RTC memory or a file. Layout: docs/wire-format.md."""
+
+import struct
+from array import array
+
+from bitbandit_codec import const
+from bitbandit_codec.frame import Mac
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+
+    from .agent import Agent
+    from .policy import Decision
+
+_FORMAT = const(1)
+# format, count, credit_us, due_ms, label, serial, model bytes, queued reports, decisions, parts
+_HEAD = "<BIiIH4sHHBB"
+_DECISION = "<BH"  # arm, label; then the readings
+_WANTED = "<4sHB"  # serial, label and last index of a half-received model
+_PART = "<BB"  # index, size; then the bytes
+
+
+def _mac(agent: "Agent") -> Mac:
+    # Tagged, because RTC memory holds garbage after a power cut, and old state after a re-flash.
+    return Mac(agent._settings["uplink_key"], agent._settings["fingerprint"] + b"sleep")
+
+
+def save(agent: "Agent", pending: "Sequence[Decision]") -> bytes:
+    exchange = agent._exchange
+    inbox, outbox = exchange.inbox, exchange.outbox
+    if len(pending) > 255 or any(decision._label < 0 for decision in pending):
+        raise ValueError("save takes up to 255 decisions that are not yet reported")
+    data = struct.pack(
+        _HEAD,
+        _FORMAT,
+        exchange.count,
+        exchange.pacer.budget.credit_us if exchange.pacer else 0,
+        exchange.due_ms,
+        agent._policy.label,
+        inbox.serial,
+        len(inbox.body),
+        outbox.size,
+        len(pending),
+        len(inbox.parts),
+    )
+    data += inbox.body
+    for i in range(outbox.size):
+        data += bytes(outbox.slot(i))
+    for decision in pending:
+        data += struct.pack(_DECISION, decision.arm, decision._label) + bytes(decision._x)
+    if inbox.parts:
+        data += struct.pack(_WANTED, *inbox.wanted)
+    for index, part in inbox.parts.items():
+        data += struct.pack(_PART, index, len(part)) + part
+    return data + _mac(agent).tag(data)
+
+
+class _Cursor:
+    def __init__(self, data: bytes) -> None:
+        self._data = data
+        self._at = 0
+
+    def take(self, size: int) -> bytes:
+        self._at += size
+        return self._data[self._at - size : self._at]
+
+    def unpack(self, layout: str) -> "tuple":  # type: ignore[type-arg]
+        return struct.unpack(layout, self.take(struct.calcsize(layout)))
+
+
+def restore(agent: "Agent", saved: bytes, slept_ms: int) -> "list[Decision]":
+    saved = bytes(saved)
+    if not saved:  # a first boot
+        return []
+    if not _mac(agent).verify(saved):
+        raise ValueError("saved state is damaged, or from another device or trial")
+    if saved[0] != _FORMAT:
+        raise ValueError("saved state of format %d needs a newer agent" % saved[0])
+    policy, exchange = agent._policy, agent._exchange
+    inbox = exchange.inbox
+    if exchange.outbox.size:
+        raise ValueError("restore must come before the first report")
+    cursor = _Cursor(saved)
+    _, count, credit_us, due_ms, label, serial, size, queued, pending, parts = cursor.unpack(_HEAD)
+    if label:
+        inbox.install(label, serial, cursor.take(size))
+    exchange.count, exchange.due_ms = count, due_ms
+    for _ in range(queued):
+        slot = cursor.take(2 + (policy.codec.bits + 7) // 8)
+        exchange.outbox.add(slot[0] << 8 | slot[1], slot[2:])
+    decisions = [policy.new_decision() for _ in range(pending)]
+    for decision in decisions:
+        decision.arm, decision._label = cursor.unpack(_DECISION)
+        decision.name = policy.arms[decision.arm]
+        size = len(bytes(decision._x))
+        decision._x = array("B" if size == len(decision._x) else "H", cursor.take(size))
+    if parts:
+        serial, label, last = cursor.unpack(_WANTED)
+        inbox.wanted = (b"" if agent.link.compact else serial, label, last)
+    for _ in range(parts):
+        index, size = cursor.unpack(_PART)
+        inbox.parts[index] = cursor.take(size)
+    if exchange.pacer:
+        exchange.pacer.budget.credit_us = credit_us
+    exchange.advance(max(0, slept_ms))
+    return decisions
