@@ -9,9 +9,19 @@ from bitbandit_station.errors import InputError
 
 from .console import err
 
-_COMMANDS = (
-    "demo init replay simulate budget flash station status report export revoke"
-).split()
+_COMMANDS = [
+    "demo",
+    "init",
+    "replay",
+    "simulate",
+    "budget",
+    "flash",
+    "station",
+    "status",
+    "report",
+    "export",
+    "revoke",
+]
 
 
 def _app(arguments: list[str]) -> typer.Typer:

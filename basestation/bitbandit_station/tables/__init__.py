@@ -1,0 +1,6 @@
+"""Tables as people have them, read into readings, arms and rewards. See docs/tables.md."""
+
+from .dataset import Dataset, load_dataset
+from .logs import Log, read_log, read_sample
+
+__all__ = ["Dataset", "Log", "load_dataset", "read_log", "read_sample"]

@@ -1,0 +1,205 @@
+"""Which rows of a sheet are titles, the header, units, data and footers."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable
+
+from ..errors import InputError
+from ..trial import fold_name
+from .cells import is_blank, is_date, is_number, numeral
+from .splitting import Row, Sheet, usual_width
+from .wording import counted, on_lines, quote
+
+_SUMMARY = re.compile(r"(grand )?totals?:?|(sum|summe|gesamt|mean|average|avg):?", re.IGNORECASE)
+_UNIT = re.compile(r"[(\[].*[)\]]|.{0,3}[%°/µ].{0,4}|ppm|lux|lx|[hk]pa|[cmk]?[mgsva]|dbm?", re.I)
+
+
+class _Profile:
+    """What each column holds, judged by rows that are surely data."""
+
+    def __init__(self, rows: list[Row], width: int) -> None:
+        rows = [row for row in rows[:2000] if len(row.cells) >= width]
+        self._rows = rows
+        self._kinds = []
+        late = rows[len(rows) // 2 :]
+        late = late[:: len(late) // 25 + 1]
+        for index in range(width):
+            cells = (row.cells[index] for row in late)
+            kinds = Counter(_kind(cell) for cell in cells if not is_blank(cell))
+            self._kinds.append(kinds.most_common(1)[0][0] if kinds else "blank")
+
+    def is_data(self, row: Row) -> bool:
+        fits = words = 0
+        for cell, kind in zip(row.cells, self._kinds, strict=False):
+            if kind in ("number", "date") and not is_blank(cell):
+                fits += _kind(cell) == kind
+                words += _kind(cell) == "word"
+        if fits > words == 0 or words > 1:
+            return words == 0
+        # Numbers leave it open, so ask whether its words come again in their columns.
+        texts = [i for i, kind in enumerate(self._kinds[: len(row.cells)]) if kind == "word"]
+        known = sum(self.recurs(row, index) for index in texts)
+        return fits + known > words if words else known * 2 >= max(1, len(texts))
+
+    def recurs(self, row: Row, index: int) -> bool:
+        word = fold_name(row.cells[index])
+        others = (other for other in self._rows if not words_only(row) or other.cells != row.cells)
+        return any(o.line != row.line and fold_name(o.cells[index]) == word for o in others)
+
+
+def words_only(row: Row) -> bool:
+    return not any(map(is_number, row.cells))
+
+
+def _kind(cell: str) -> str:
+    return "date" if is_date(cell) else "number" if is_number(cell) else "word"
+
+
+class Layout:
+    """Finds the table in a sheet. `expected` names help to tell its header from other rows."""
+
+    def __init__(self, sheet: Sheet, expected: Iterable[str], notes: list[str]) -> None:
+        self._sheet, self._notes = sheet, notes
+        self._expected = {fold_name(name) for name in expected if not is_number(name)}
+        rows = sheet.rows
+        late = rows[len(rows) // 2 :]
+        self.width = self._padded_width = usual_width(late)
+        while self.width > 1 and not any(any(row.cells[self.width - 1 :]) for row in late):
+            self.width -= 1
+        self._profile = _Profile(rows, self.width)
+        self.names: list[str] = []
+        self.units: list[str] = []
+
+        first = next((i for i, row in enumerate(rows[:500]) if self._opens_data(row)), None)
+        if first is None:  # too few rows for any word to come again
+            first = next(i for i, row in enumerate(rows) if len(row.cells) >= self.width) + 1
+        header = self._pick_header(rows[:first])
+        start = rows.index(header) + 1 if header else self._headerless_start(rows, first)
+        self.titles = rows[: start - bool(header)]
+        if header:
+            while start < first and self._holds_units(rows[start]):
+                self.units = self.units or [cell.strip("()[]") for cell in rows[start].cells]
+                notes.append(f"line {rows[start].line} was read as units, not as data")
+                start += 1
+        self.rows = self._without_extras(rows[start:], header)
+        if not self.rows:
+            raise InputError(f"{sheet.path} has no rows of data")
+        if header := header or self._commented_header():
+            self._take_names(header)
+        self._check_widths()
+        if self.titles:
+            lines = on_lines([row.line for row in self.titles])
+            notes.append(f"skipped {lines} above the table: {quote(self.titles[0].filled[0])}")
+        if sheet.comments:
+            count = counted(len(sheet.comments), "comment")
+            notes.append(f"skipped {count} ({on_lines(list(sheet.comments))})")
+
+    def _opens_data(self, row: Row) -> bool:
+        if len(row.cells) < self.width or len(row.filled) * 2 <= self.width:
+            return False
+        numbering = [str(number) for number in range(len(row.filled))]
+        if len(numbering) > 3 and numbering[:-1] == row.filled[:-1]:
+            return self._profile.recurs(row, self.width - 1) and row.filled != numbering
+        return self._profile.is_data(row) and not self._expected_in(row)
+
+    def _expected_in(self, row: Row) -> int:
+        named = [i for i, c in enumerate(row.cells[: self.width]) if fold_name(c) in self._expected]
+        return sum(not self._profile.recurs(row, index) for index in named)
+
+    def _pick_header(self, above: list[Row]) -> Row | None:
+        def merit(row: Row) -> tuple[int, int, int, int]:
+            units = sum(bool(_UNIT.fullmatch(cell)) for cell in row.cells)
+            return self._expected_in(row), len(set(row.filled)), -units, row.line
+
+        return max(filter(self._could_name, above), key=merit, default=None)
+
+    def _could_name(self, row: Row) -> bool:
+        if len(row.filled) * 2 <= self.width or any(row.cells[self._padded_width :]):
+            return False
+        if len(row.cells) >= self.width:
+            return not all(map(is_blank, row.cells[:-1])) or self.width == 1
+        # R leaves the column of row names without a heading.
+        firsts = [other.cells[0] for other in self._sheet.rows if other.line > row.line]
+        whole = not any(number and number.decimal_mark for number in map(numeral, firsts[:50]))
+        short = len(row.cells) == self.width - 1 and not self._profile.is_data(row)
+        return short and whole and len(set(firsts)) > 0.99 * len(firsts)
+
+    def _headerless_start(self, rows: list[Row], start: int) -> int:
+        while start and self._is_sparse_data(rows[start - 1]):
+            start -= 1
+        if start and len(rows[start - 1].filled) > max(1, self.width / 2):
+            above = rows[start - 1]
+            # Between spaces, any title has many cells.
+            if self._sheet.delimiter != " " or all(map(is_number, above.filled[:-1])):
+                raise self._ragged(above)
+        return start
+
+    def _is_sparse_data(self, row: Row) -> bool:
+        blank = all(map(is_blank, row.cells[:-1]))
+        return len(row.cells) >= self.width and (blank or self._profile.is_data(row))
+
+    def _holds_units(self, row: Row) -> bool:
+        return words_only(row) and not self._is_sparse_data(row)
+
+    def _commented_header(self) -> Row | None:
+        sheet, top = self._sheet, self.rows[0].line
+        if sheet.declared_names:
+            return Row(top - 1, sheet.declared_names)
+        number = max((number for number in sheet.comments if number < top), default=0)
+        line = sheet.comments.get(number, "")
+        for text in (re.sub(r"^(#+|//)\s*", "", line), line):
+            row = sheet.split_line(number, text)
+            if len(row.filled) == self.width and not self._profile.is_data(row):
+                del sheet.comments[number]
+                return row
+        return None
+
+    def _take_names(self, header: Row) -> None:
+        self.names = header.cells
+        if self._sheet.declared_names and len(self.names) != self.width:
+            raise self._ragged(header)
+        if len(self.names) < self.width:
+            self.names = ["", *self.names]
+        self.width = max(self.width, *(i + 1 for i, name in enumerate(self.names) if name))
+        if sum(map(is_number, header.cells)) * 2 > self.width:
+            self._notes.append(f"line {header.line} was read as the header, not as data")
+
+    def _without_extras(self, rows: list[Row], header: Row | None) -> list[Row]:
+        if header and (again := [row.line for row in rows if row.cells == header.cells]):
+            self._notes.append(f"skipped the header where it comes again ({on_lines(again)})")
+            rows = [row for row in rows if row.cells != header.cells]
+        footers = []
+        while len(rows) > 1 and self._is_footer(rows[-1], rows):
+            footers.append(rows.pop())
+        if footers:
+            lines = on_lines([row.line for row in reversed(footers)])
+            self._notes.append(f"skipped {lines} below the table: {quote(footers[-1].filled[0])}")
+        elif len(rows) > 2 and len(rows[-1].cells) < self.width <= len(rows[-2].cells):
+            self._notes.append(f"skipped the last row (line {rows.pop().line}), which is cut off")
+        return rows
+
+    def _is_footer(self, row: Row, rows: list[Row]) -> bool:
+        opening = row.filled[0]
+        if _SUMMARY.fullmatch(opening):
+            return sum(opening in other.cells for other in rows) == 1
+        odd = len(row.cells) != self._padded_width or len(row.filled) * 2 <= self.width
+        return odd and _kind(opening) == "word" and not self._profile.is_data(row)
+
+    def _check_widths(self) -> None:
+        # A last column may be blank in most rows and still be a column.
+        for row in self.rows:
+            while any(row.cells[self.width : self._padded_width]):
+                self.width += 1
+        for row in self.rows:
+            if len(row.cells) < self.width or any(row.cells[self.width :]):
+                raise self._ragged(row)
+
+    def _ragged(self, row: Row) -> InputError:
+        hints = {
+            ",": "; a comma inside a cell, a decimal one too, needs quotation marks round the cell",
+            " ": "; between spaces, write NA for a blank and quote a name of several words",
+        }
+        return InputError(
+            f"{self._sheet.path}, line {row.line}: {counted(len(row.cells), 'cell')} where most "
+            f"rows have {self.width}{hints.get(self._sheet.delimiter, '')}"
+        )

@@ -1,0 +1,59 @@
+"""The range that a column's numbers call for, and the wild values that must not set it."""
+
+import math
+from decimal import Decimal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .values import Floats
+
+_TAIL = 0.005
+_WILD_GAP = 5  # times the span of the values on the near side of the gap
+_FEWEST = 6  # among fewer values, none stands out
+
+
+def wild(values: Floats, share: float = _TAIL) -> NDArray[np.bool_]:
+    """Marks values far from all others: one at each end, or up to `share` of them. NaN is tame."""
+    ordered = np.sort(values[~np.isnan(values)])
+    if len(ordered) < _FEWEST:
+        return np.zeros(len(values), bool)
+    few = max(1, int(share * len(ordered)))
+    if ordered[few] == ordered[-1 - few]:
+        few = 1  # in a column that is nearly constant, the rare values are the signal
+    high = _last_tame(ordered[few:], few)
+    low = -_last_tame(-ordered[::-1][few:], few)
+    return (values < low) | (values > high)
+
+
+def _last_tame(ordered: Floats, few: int) -> float:
+    spans = ordered - ordered[0]
+    for index in range(len(ordered) - few, len(ordered)):
+        if 0 < _WILD_GAP * spans[index - 1] < spans[index] - spans[index - 1]:
+            return float(ordered[index - 1])
+    return float(ordered[-1])
+
+
+def error_codes(values: Floats) -> NDArray[np.bool_]:
+    """Marks a far value such as -999 that a sensor repeats in up to a tenth of its readings."""
+    levels, counts = np.unique(values[~np.isnan(values)], return_counts=True)
+    far = wild(levels, 0) & (counts <= counts.sum() / 10)
+    return np.isin(values, levels[far])
+
+
+def usual_range(values: Floats) -> tuple[float, float]:
+    """From the 0.5 to the 99.5 percentile, or all the way where those two meet."""
+    ordered = np.sort(values)
+    tail = int(_TAIL * len(ordered))
+    if ordered[-1 - tail] - ordered[tail] < 1e-30:
+        tail = 0
+    return tidy_range(float(ordered[tail]), float(ordered[-1 - tail]))
+
+
+def tidy_range(low: float, high: float) -> tuple[float, float]:
+    """Round outward, by at most a twentieth of the span at each end."""
+    start, end = Decimal(repr(low)), Decimal(repr(high))
+    slack = (end - start) / 20
+    power = Decimal(10) ** slack.adjusted()
+    step = next(power * digit for digit in (5, 2, 1) if power * digit <= slack)
+    return float(math.floor(start / step) * step), float(math.ceil(end / step) * step)

@@ -1,0 +1,148 @@
+"""From text to rows of cells: comments, the delimiter, quoting and the limits on size."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from itertools import islice
+from pathlib import Path
+from typing import NamedTuple
+
+from ..errors import InputError
+from .cells import is_number
+
+MAX_BYTES = 50_000_000
+MAX_LINES = 1_000_000
+MAX_COLUMNS = 2_000
+MAX_CELLS = 10_000_000
+
+_DELIMITERS = "\t;|, "  # of two that serve equally well, the first is meant
+_SNIFFED_LINES = 200
+# Neither a spreadsheet's #N/A nor a column named "#" opens a comment.
+_COMMENT = re.compile(r"\s*(#(?!N/A|NV\b|[A-Z/0]+[!?])|%|@|//)(?![,;|])")
+_ATTRIBUTE = re.compile(r"""@attribute\s+(?:'([^']*)'|"([^"]*)"|([^\s{]+))""", re.IGNORECASE)
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+    @property
+    def filled(self) -> list[str]:
+        return [cell for cell in self.cells if cell]
+
+
+class Sheet:
+    """A file's rows that hold anything, titles and header among them."""
+
+    def __init__(self, path: Path, text: str) -> None:
+        self.path = path
+        if text.count("\n") > MAX_LINES:
+            raise InputError(f"{path} is too long: the limit is {MAX_LINES:,} lines")
+        if re.match(r'\s*(\[\s*)?\{\s*"|\s*<(\?xml|!doctype|html)', text[:200], re.IGNORECASE):
+            raise InputError(f"{path} holds JSON, XML or HTML, not a table; export it as CSV")
+        lines = text.split("\n")
+        self.comments = _take_comments(lines)
+        attributes = filter(None, map(_ATTRIBUTE.match, self.comments.values()))
+        self.declared_names = ["".join(match.groups("")) for match in attributes]
+        self._quote = "'" if self.declared_names and '"' not in text else '"'
+        self.delimiter = self._sniff(lines)
+        self._check_size(lines)
+        self.rows = list(self._split(lines, self.delimiter))
+        if not self.rows:
+            raise InputError(f"{path} has no rows of data")
+
+    def split_line(self, number: int, line: str) -> Row:
+        cells = (cell for row in self._split([line], self.delimiter) for cell in row.cells)
+        return Row(number, list(cells))
+
+    def _split(self, lines: Iterable[str], delimiter: str) -> Iterator[Row]:
+        if delimiter == " ":
+            lines = (line.replace("\t", " ").strip() for line in lines)
+        reader = csv.reader(
+            (line + "\n" for line in lines),
+            delimiter=delimiter,
+            quotechar=self._quote,
+            skipinitialspace=True,
+        )
+        start = 1
+        try:
+            for cells in reader:
+                if reader.line_num > start and _swallowed_rows(cells, delimiter):
+                    raise csv.Error
+                cells = list(map(str.strip, cells))
+                if any(cells):
+                    yield Row(start, cells)
+                start = reader.line_num + 1
+        except csv.Error:
+            raise InputError(
+                f"{self.path}, line {start}: a quotation mark is never closed, "
+                f"or a cell is longer than {csv.field_size_limit():,} characters"
+            ) from None
+
+    def _sniff(self, lines: list[str]) -> str:
+        """The delimiter that gives the most even rows, with the most numbers in them."""
+        head = [line[:20_000] for line in islice(filter(str.strip, lines), _SNIFFED_LINES)]
+        scores: dict[str, float] = {}
+        for delimiter in _DELIMITERS:
+            rows: list[Row] = []
+            with suppress(InputError):
+                rows.extend(self._split(head, delimiter))
+            rows = rows[len(rows) // 2 :]  # clear of any titles
+            width = usual_width(rows)
+            if width < 2:
+                continue
+            even = [row for row in rows if len(row.cells) == width]
+            cells = [cell for row in even[:20] for cell in row.filled[:50]]
+            numbers = sum(map(is_number, cells)) / len(cells)
+            if delimiter == "\t" and numbers and len(even) == len(rows):
+                return delimiter  # spaces would also split "room 1"
+            scores[delimiter] = len(even) / len(rows) * (0.1 + numbers)
+        if all(is_number(line) for line in head[len(head) // 2 :]) and head:
+            # One column of decimal commas, or two columns? Only a header can tell.
+            if "," not in head[0] and not is_number(head[0]) and set(scores) == {","}:
+                return ";"
+        return max(scores, key=scores.__getitem__, default=";")
+
+    def _check_size(self, lines: list[str]) -> None:
+        if self.delimiter == " ":
+            widths = [len(line.split(None, MAX_COLUMNS)) for line in lines]
+        else:
+            widths = [line.count(self.delimiter) + 1 for line in lines]
+        if max(widths) > MAX_COLUMNS:
+            line = widths.index(max(widths)) + 1
+            raise InputError(f"{self.path}, line {line}: the limit is {MAX_COLUMNS:,} columns")
+        if sum(widths) > MAX_CELLS:
+            raise InputError(f"{self.path} is too large: the limit is {MAX_CELLS:,} cells")
+
+
+def usual_width(rows: list[Row]) -> int:
+    widths = Counter(len(row.cells) for row in rows)
+    return max(widths, key=lambda width: (widths[width], width), default=0)
+
+
+def _take_comments(lines: list[str]) -> dict[int, str]:
+    """Empty the comments and ruled lines, and return them by line number."""
+    found = {
+        number: line.strip()
+        for number, line in enumerate(lines, 1)
+        if _COMMENT.match(line) or ("---" in line and not line.strip("-+|: \t"))
+    }
+    # Where every row starts with "#17" or "@name", those are cells.
+    last = islice(filter(None, map(str.strip, reversed(lines))), 3)
+    if all(re.match(r"[#@]\w", line) for line in last):
+        found = {number: line for number, line in found.items() if not re.match(r"[#@]\w", line)}
+    for number in found:
+        lines[number - 1] = ""
+    return found
+
+
+def _swallowed_rows(cells: list[str], delimiter: str) -> bool:
+    """Whether a cell that runs over several lines holds what look like whole rows."""
+    for cell in cells:
+        for line in cell.split("\n")[1:]:
+            parts = line.split(delimiter)
+            if len(parts) >= max(2, len(cells)) and any(map(is_number, parts)):
+                return True
+    return False

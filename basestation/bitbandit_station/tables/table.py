@@ -1,0 +1,113 @@
+"""A table as named columns of text, and the ways to refer to them."""
+
+import difflib
+import re
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from ..errors import InputError
+from ..textfile import read_text
+from ..trial import fold_name
+from .cells import MAX_NAME, numeral, tidy
+from .layout import Layout
+from .splitting import MAX_BYTES, Sheet
+from .wording import listing, on_lines, quote
+
+
+@dataclass(eq=False)
+class Column:
+    number: int  # from 1
+    heading: str  # as in the file; may be blank or shared
+    name: str  # never blank, and unique
+    unit: str
+    cells: tuple[str, ...]
+
+    def __str__(self) -> str:
+        return f"column {quote(self.name)}" if self.heading else f"column {self.number}"
+
+
+class Table:
+    def __init__(self, path: Path, expected: Iterable[str] = ()) -> None:
+        """`expected` names help to find the header. They need not be in it."""
+        self.path = path
+        self.notes: list[str] = []
+        sheet = Sheet(path, read_text(path, MAX_BYTES, self.notes))
+        layout = Layout(sheet, expected, self.notes)
+        self.delimiter = sheet.delimiter
+        self.has_header = bool(layout.names)
+        self.lines = [row.line for row in layout.rows]
+        self._title_lines = [row.line for row in layout.titles]
+        self.columns = _columns(layout)
+
+    def error(self, message: str, row: int | None = None) -> InputError:
+        where = "" if row is None else f", line {self.lines[row]}"
+        return InputError(f"{self.path}{where}: {message}")
+
+    def where(self, rows: Iterable[int]) -> str:
+        return on_lines([self.lines[row] for row in rows])
+
+    def named(self, name: str) -> Column | None:
+        """The column of this name; failing that, one that differs by underscores or a unit."""
+        for fold in (fold_name, _loosely):
+            found = [c for c in self.columns if fold(name) in (fold(c.name), fold(c.heading))]
+            if len(found) > 1 and fold(name):
+                numbers = " and ".join(str(column.number) for column in found[:5])
+                raise self.error(f"{quote(name)} could mean columns {numbers}; rename one")
+            if found and fold(name):
+                return found[0]
+        return None
+
+    def column(self, reference: str) -> Column:
+        """The column with this name, or else with this number from 1."""
+        reference = reference.strip()
+        number = int(reference) if re.fullmatch(r"\d{1,9}", reference) else 0
+        in_range = 1 <= number <= len(self.columns)
+        if column := self.named(reference):
+            if in_range and column.number != number:
+                self.notes.append(f"took {number} as a name: that of column {column.number}")
+            return column
+        if in_range:
+            return self.columns[number - 1]
+        raise self.missing(reference)
+
+    def missing(self, name: str, purpose: str = "") -> InputError:
+        message = f"no column {quote(name)}{purpose}"
+        if not self.has_header:
+            message += f"; the table has no header, and its columns are 1 to {len(self.columns)}"
+            if self._title_lines:
+                message += f" (line {self._title_lines[-1]} does not have one name for each)"
+            return self.error(message)
+        names = {fold_name(column.name): column.name for column in self.columns}
+        if near := difflib.get_close_matches(fold_name(name), names, 1, 0.7):
+            return self.error(f"{message}; did you mean {quote(names[near[0]])}?")
+        return self.error(f"{message}; its {len(names)} columns are {listing(names.values(), 20)}")
+
+    @cached_property
+    def decimal_marks(self) -> set[str]:
+        """The decimal marks that a sample of all the cells proves to be in use."""
+        step = len(self.lines) // 200 + 1
+        numerals = (numeral(cell) for column in self.columns for cell in column.cells[::step])
+        return {number.decimal_mark for number in numerals if number} & {".", ","}
+
+
+def _loosely(name: str) -> str:
+    return re.sub(r"\(.*\)$|\[.*\]$|[\s_]", "", fold_name(name))
+
+
+def _columns(layout: Layout) -> list[Column]:
+    blanks = [""] * layout.width
+    headings = [tidy(name)[:MAX_NAME].strip() for name in layout.names] + blanks
+    uses = Counter(map(fold_name, headings))
+    cells = zip(*(row.cells for row in layout.rows), strict=False)
+    columns = []
+    for number, heading, unit, column in zip(
+        range(1, layout.width + 1), headings, layout.units + blanks, cells, strict=False
+    ):
+        name = heading if uses[fold_name(heading)] == 1 else f"{heading} (column {number})"
+        if not heading:
+            name = f"column {number}" + (" (unnamed)" if uses[f"column {number}"] else "")
+        columns.append(Column(number, heading, name, unit, column))
+    return columns

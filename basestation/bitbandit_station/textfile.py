@@ -1,0 +1,122 @@
+"""The one place where the bytes of a user's file become text."""
+
+import codecs
+import locale
+import re
+import unicodedata
+from pathlib import Path
+
+from .errors import InputError
+
+# UTF-32 comes first: its little-endian mark begins with UTF-16's.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_NOT_TEXT = {
+    b"PK\x03\x04": "a workbook (xlsx, ods) or a zip archive; save or unpack it as text",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook (xls); save it as text",
+    b"\x1f\x8b": "compressed with gzip; unpack it first",
+    b"BZh91AY": "compressed with bzip2; unpack it first",
+    b"\xfd7zXZ": "compressed with xz; unpack it first",
+    b"\x28\xb5\x2f\xfd": "compressed with zstd; unpack it first",
+    b"PAR1\x15": "a Parquet file; export it as text",
+    b"SQLite format 3": "an SQLite database, not a text file",
+    b"%PDF-": "a PDF document, not a text file",
+    b"{\\rtf": "rich text (RTF); save it as plain text",
+}
+_LINE_END = re.compile("\r\r\n|\r\n|[\r\x85\u2028\u2029]")
+_CONTROL = re.compile("[\x00-\x08\x0e-\x1f]")
+_INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060]")
+# Western words have an accent here and there; other scripts have nothing else.
+_OTHER_SCRIPT = re.compile(rb"([\x80-\xff])(?!\1\1)[\x80-\xff]{3}")
+
+
+def read_text(path: Path, max_bytes: int, notes: list[str] | None = None) -> str:
+    """The file's text, every line end a newline. A guess at its encoding is added to `notes`."""
+    data = _read_bytes(path, max_bytes)
+    for start, what in _NOT_TEXT.items():
+        if data.startswith(start):
+            raise InputError(f"{path} is {what}")
+    # DOS ends a file with Ctrl-Z, and a logger that lost power leaves zeros.
+    text = _decode(data, path, [] if notes is None else notes).rstrip("\x00\x1a")
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", _INVISIBLE.sub("", text))
+    if "\r" in text or not text.isascii():
+        text = _LINE_END.sub("\n", text)
+    if control := _CONTROL.search(text):
+        line = text.count("\n", 0, control.start()) + 1
+        raise InputError(
+            f"{path}, line {line}: byte {ord(control[0]):#04x} is not text; "
+            "the file is binary or damaged"
+        )
+    if not text.strip():
+        raise InputError(f"{path} is empty")
+    return text
+
+
+def _read_bytes(path: Path, max_bytes: int) -> bytes:
+    try:
+        # A pipe states no size, so the read is bounded too.
+        if path.stat().st_size <= max_bytes:
+            with path.open("rb") as file:
+                data = file.read(max_bytes + 1)
+            if len(data) <= max_bytes:
+                return data
+    except FileNotFoundError:
+        raise InputError(f"{path}: no such file") from None
+    except OSError as error:
+        cause = "a folder, not a file" if isinstance(error, IsADirectoryError) else error.strerror
+        raise InputError(f"{path}: {cause}") from None
+    raise InputError(f"{path} is too large: the limit is {max_bytes / 1e6:g} MB")
+
+
+def _decode(data: bytes, path: Path, notes: list[str]) -> str:
+    encoding = _wide_encoding(data) or "utf-8"
+    try:
+        return data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = len((data[: error.start].decode(encoding, "replace") + ".").splitlines())
+    if encoding != "utf-8":
+        raise InputError(f"{path}, line {line}: the {encoding.upper()} text is damaged or cut off")
+    return _decode_legacy(data.removeprefix(codecs.BOM_UTF8), path, line, notes)
+
+
+def _wide_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows by the zero beside each ASCII character.
+    head = data[:4096]
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 8 and min(even, odd) < max(even, odd) / 8:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+def _decode_legacy(data: bytes, path: Path, first_line: int, notes: list[str]) -> str:
+    """Nothing in a file names its code page: take this computer's, or else Windows-1252."""
+    page = codecs.lookup(locale.getencoding()).name
+    if page in ("utf-8", "ascii"):
+        page = "cp1252"
+    lines = []
+    # Line by line, because two programs may have written to one file.
+    for number, line in enumerate(data.splitlines(), 1):
+        try:
+            lines.append(line.decode())
+        except UnicodeDecodeError:
+            lines.append(line.decode(page, "replace"))
+            if _CONTROL.search(lines[-1].rstrip("\x00\x1a")):
+                raise InputError(f"{path} is a binary file, not text (line {number})") from None
+            if "\ufffd" in lines[-1] or (page == "cp1252" and _OTHER_SCRIPT.search(line)):
+                raise InputError(
+                    f"{path}, line {number}: the text is neither UTF-8 nor {page}, and nothing "
+                    "tells which code page it is in; save the file as UTF-8"
+                ) from None
+    notes.append(
+        f"line {first_line} is not UTF-8, so it was read as {page}; "
+        "if names look wrong, save the file as UTF-8"
+    )
+    return "\n".join(lines)

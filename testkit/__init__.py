@@ -1,0 +1,1 @@
+"""Test equipment that more than one suite uses."""

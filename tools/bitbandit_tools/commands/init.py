@@ -1,0 +1,139 @@
+"""`bitbandit init`: a new trial file and its key."""
+
+import os
+import shlex
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from bitbandit_station.errors import InputError
+from bitbandit_station.keys import create_keys, key_path
+from bitbandit_station.trial import Trial
+from bitbandit_station.trial_file import load_trial, make_trial, trial_text
+
+from ..console import note, out
+
+_STARTER = {
+    "name": "watering",
+    "arms": ["none", "a little", "a lot"],
+    "readings": [
+        {"name": "moisture", "unit": "%", "range": [0, 100]},
+        {"name": "temperature", "unit": "°C", "range": [0, 40]},
+        {"name": "light", "unit": "klx", "range": [0, 100]},
+    ],
+    "reward": {"name": "growth", "range": [0, 1]},
+}
+
+
+def init(
+    trial: Annotated[Path, typer.Argument(help="The trial file to write, such as garden.toml.")],
+    table: Annotated[
+        Path | None,
+        typer.Option("--from", metavar="FILE", help="Take readings, ranges and arms from a table."),
+    ] = None,
+    label: Annotated[
+        str | None, typer.Option(metavar="COL", help="The column that names the right arm.")
+    ] = None,
+    rewards: Annotated[
+        str, typer.Option(metavar="COL,…", help="Or a column for each arm, with what it paid.")
+    ] = "",
+    ignore: Annotated[str, typer.Option(metavar="COL,…", help="Columns to leave out.")] = "",
+    scheme: Annotated[
+        str | None, typer.Option(help="lean (the default), paper, onebit or full.")
+    ] = None,
+    bits: Annotated[
+        int | None, typer.Option(help="Bits for each reading under lean: 1 to 8, 3 by default.")
+    ] = None,
+) -> None:
+    """Write a new trial file and its secret key. Never overwrites either."""
+    given = {"scheme": scheme, "bits": bits}
+    settings = {key: value for key, value in given.items() if value is not None}
+    if table is None and (label is not None or rewards or ignore):
+        raise InputError("--label, --rewards and --ignore name columns of a table: add --from FILE")
+    _check_place(trial, rewriting=bool(table or settings))
+    if trial.exists():
+        made = load_trial(trial)
+        create_keys(trial)
+        out.print(f"Kept {trial}: {_summary(made)}.")
+    else:
+        if table:
+            made = _from_table(trial, table, settings, label, _split(rewards), _split(ignore))
+        else:
+            made = make_trial(_STARTER | settings)
+        _write(trial, made)
+        out.print(f"Wrote {trial}: {_summary(made)}.")
+    if made.scheme == "onebit" and not (made.onebit.sample or made.onebit.outcomes):
+        note("onebit needs to know the readings: name a table of them as sample under [onebit]")
+    name = shlex.quote(str(trial)) if os.name == "posix" else trial
+    out.print(
+        f"Wrote {key_path(trial)}: keep it secret, and keep a copy.\n\n"
+        f"Check the arms, readings and ranges in {trial}. Then:\n"
+        f"  bitbandit flash {name}                # once for each board\n"
+        f"  bitbandit station {name} --link PORT  # to learn from them"
+    )
+
+
+def _check_place(trial: Path, rewriting: bool) -> None:
+    if trial.is_dir() or trial.name in ("", ".."):
+        raise InputError(f"{trial} is a folder; name a file, such as {trial / 'trial.toml'}")
+    if trial.suffix.lower() in (".key", ".db"):
+        raise InputError(
+            f"{trial}: a trial's key and database take the endings .key and .db; "
+            f"name it {trial.with_suffix('.toml')}"
+        )
+    key, database = key_path(trial), trial.with_suffix(".db")
+    if trial.exists() and (rewriting or key.exists()):
+        raise InputError(f"{trial} exists, and init never overwrites; edit it, or use another name")
+    if key.exists():
+        raise InputError(f"{key} exists, and flashed boards may depend on it; use another name")
+    if database.exists():
+        raise InputError(
+            f"{database} holds a trial whose key, {key}, is missing. Restore the key from a copy: "
+            "a new one would fit neither that database nor the boards. Or use another name"
+        )
+
+
+def _split(columns: str) -> list[str]:
+    return [column for column in columns.split(",") if column.strip()]
+
+
+def _from_table(
+    trial: Path,
+    table: Path,
+    settings: dict[str, Any],
+    label: str | None,
+    rewards: list[str],
+    ignore: list[str],
+) -> Trial:
+    from bitbandit_station.tables import load_dataset
+
+    data = load_dataset(table, label=label, rewards=rewards, ignore=ignore)
+    for message in data.notes:
+        note(message)
+    keys = {"name": trial.stem, "arms": data.arms, "readings": data.readings, "reward": data.reward}
+    keys |= settings
+    if make_trial(keys).scheme == "onebit":
+        # Relative where the two can move together.
+        sample, folder = table.resolve(), trial.resolve().parent
+        inside = sample.is_relative_to(folder)
+        keys["onebit"] = {"sample": sample.relative_to(folder) if inside else sample}
+    return make_trial(keys)
+
+
+def _write(path: Path, trial: Trial) -> None:
+    """Both files or neither."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    file = path.open("x", encoding="utf-8")
+    try:
+        with file:
+            file.write(trial_text(trial))
+        create_keys(path)
+    except BaseException:
+        path.unlink()
+        raise
+
+
+def _summary(trial: Trial) -> str:
+    readings = f"{len(trial.readings)} reading{'s' if trial.readings[1:] else ''}"
+    return f"{readings}, {len(trial.arms)} arms, scheme {trial.scheme}"
