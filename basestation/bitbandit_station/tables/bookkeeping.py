@@ -40,7 +40,7 @@ def _words(heading: str) -> str:
 def _is_time(words: str, values: Floats) -> bool:
     low, high = np.quantile(values, [0.01, 0.99], method="nearest")
     steps = np.diff(values)
-    ordered = max(np.mean(steps >= 0), np.mean(steps <= 0)) > 0.99
+    ordered = bool(max(np.mean(steps >= 0), np.mean(steps <= 0)) > 0.99)
     varied = len(np.unique(values)) > min(_ENOUGH, len(values) / 2)
     named = bool(_CLOCK.fullmatch(words))
     # "T" is as often a temperature, so it must tick evenly.
@@ -65,9 +65,9 @@ def _is_counter(table: Table, column: Column, values: Floats) -> bool:
     leading = column.number == 1
     if is_named_id(column):
         return len(levels) > count / 2
-    if distinct and table.has_header and _COUNTER.fullmatch(_words(column.heading)):
-        if leading or np.all(steps > 0):
-            return True
+    named = table.has_header and _COUNTER.fullmatch(_words(column.heading))
+    if distinct and named and (leading or np.all(steps > 0)):
+        return True
     if (
         len(levels) > 100
         and np.mean(np.abs(steps) == 1) > 0.95

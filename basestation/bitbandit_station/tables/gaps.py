@@ -1,6 +1,7 @@
 """From columns with gaps in them to whole rows."""
 
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 
@@ -18,7 +19,7 @@ def whole_rows(
     """The usable rows, and their numbers. A row must have all its `outcomes`, called `what`."""
     keep = np.ones(len(table.lines), bool)
     if outcomes is not None:
-        keep = ~np.isnan(outcomes).any(axis=1)
+        keep &= ~np.isnan(outcomes).any(axis=1)
         if not keep.any():
             raise table.error(f"no row has {what}")
         if not keep.all():
@@ -29,7 +30,7 @@ def whole_rows(
     values = np.column_stack([each.values for each in series])
     gaps = np.isnan(values) & keep[:, None]
     gapped = np.flatnonzero(gaps.any(axis=1))
-    names = listing((series[index].reading.name for index in np.flatnonzero(gaps.any(axis=0))), 4)
+    names = listing((each.reading.name for each in compress(series, map(np.any, gaps.T))), 4)
     cause = f"{counted(len(gapped), 'row')} with a blank in {names} ({table.where(gapped)})"
     if len(gapped) * 2 > keep.sum():
         for index, each in enumerate(series):

@@ -116,9 +116,9 @@ def _as_numbers(table: Table, column: Column, numbers: Numbers) -> Series | str:
 def match_readings(table: Table, trial: Trial, columns: Sequence[Column]) -> list[Series]:
     """The trial's readings, from among `columns`: by name, or with no header, in order."""
     matched = [table.named(reading.name) for reading in trial.readings]
-    if not table.has_header and len(columns) == len(matched):
-        if not all(column in columns for column in matched):
-            matched = list(columns)
+    by_name = table.has_header or all(column in columns for column in matched)
+    if not by_name and len(columns) == len(matched):
+        matched = list(columns)
     found = []
     for reading, column in zip(trial.readings, matched, strict=True):
         if column is None:

@@ -99,10 +99,10 @@ class Sheet:
             if delimiter == "\t" and numbers and len(even) == len(rows):
                 return delimiter  # spaces would also split "room 1"
             scores[delimiter] = len(even) / len(rows) * (0.1 + numbers)
-        if all(is_number(line) for line in head[len(head) // 2 :]) and head:
-            # One column of decimal commas, or two columns? Only a header can tell.
-            if "," not in head[0] and not is_number(head[0]) and set(scores) == {","}:
-                return ";"
+        # One column of decimal commas, or two columns? Only a header can tell.
+        one_name = set(scores) == {","} and "," not in head[0] and not is_number(head[0])
+        if one_name and all(map(is_number, head[len(head) // 2 :])):
+            return ";"
         return max(scores, key=scores.__getitem__, default=";")
 
     def _check_size(self, lines: list[str]) -> None:
