@@ -20,6 +20,7 @@ from .radio import Radio
 MAX_FEATURES = 256
 MAX_ARMS = 64
 MAX_OFFLOAD = 4096  # numbers in one broadcast of u and V
+_MAX_DIMENSION = {"paper": 256, "onebit": 2048}
 
 Scheme = Literal["lean", "paper", "onebit", "full"]
 
@@ -166,9 +167,10 @@ class Trial(_Table):
     @model_validator(mode="after")
     def _check_scheme(self) -> Self:
         width = len(self.features) + 1
-        if self.scheme == "paper" and self.dimension > MAX_FEATURES:
+        most = _MAX_DIMENSION.get(self.scheme, self.dimension)
+        if self.dimension > most:
             raise ValueError(
-                f"scheme: 'paper' allows d = {MAX_FEATURES} at most, and {len(self.arms)} arms of "
+                f"scheme: {self.scheme!r} allows d = {most} at most, and {len(self.arms)} arms of "
                 f"{width} weights make {self.dimension}; use 'lean'"
             )
         numbers = self.rows * width * (width + 3) // 2
@@ -177,6 +179,8 @@ class Trial(_Table):
                 f"paper.downlink: 'offload' would broadcast {numbers} numbers; "
                 f"at most {MAX_OFFLOAD}"
             )
+        if self.paper.max_norm and not self.per_arm:
+            raise ValueError("paper.max_norm: only for trials with per_arm = true")
         if self.onebit.sample and self.onebit.outcomes:
             raise ValueError("onebit: give either sample or outcomes, not both")
         return self

@@ -1,0 +1,61 @@
+"""The rows of a trial's database."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+
+class Published(NamedTuple):
+    """A model as it went out."""
+
+    number: int  # from 1
+    label: int  # what frames call it; labels come round again
+    serial: int  # what agents order models by
+    time: float
+    evidence: float  # reports behind it, each at its weight
+    body: bytes
+    action: bytes  # under `onebit`, its X*
+
+
+class Frame(NamedTuple):
+    """A frame of reports that was accepted."""
+
+    time: float
+    device: str
+    mark: int  # with the device, tells it from every other frame
+    link: str
+    rssi: float | None
+    snr: float | None
+    weight: float  # of each of its reports in learning; below 1 while the device floods
+    model: int | None  # the number of the model that decoding needs
+    compact: bool
+    data: bytes
+
+
+class Rejection(NamedTuple):
+    time: float
+    link: str
+    cause: str  # a key of gate.CAUSES
+    device: str  # as the frame claims; empty if it names none
+    rssi: float | None
+    snr: float | None
+    data: bytes
+
+
+@dataclass(slots=True)
+class Device:
+    name: str  # its id in decimal, or its LoRaWAN EUI
+    link: str = ""
+    heard: float = 0
+    rssi: float | None = None
+    snr: float | None = None
+    reports: int = 0
+    lost: int = 0  # reports missing from its count
+    next_count: int | None = None
+    model: int = 0  # the number of the model that it last reported under; 0 for none
+    mismatched: bool = False  # it said that it was flashed for other settings
+    hour: int = 0  # the next three halve at the turn of each hour
+    recent: float = 0  # reports
+    allowance: float = 0  # beyond this, its reports weigh less
+    served: float = 0  # models sent for its sake
+    peak: float = 0  # the highest that `recent` has been
+    downlink_times: bytes = b""  # on LoRaWAN, of the last day's downlinks, as little-endian doubles
