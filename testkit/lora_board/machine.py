@@ -1,0 +1,36 @@
+"""A stand-in for the pins and buses of a board."""
+
+power_chip = {}  # the registers of the chip at I2C address 0x34; empty where there is none
+levels = {}
+
+
+class Pin:
+    IN, OUT, PULL_UP = range(3)
+
+    def __init__(self, number, mode=None, pull=None, value=None):
+        self.number = number
+        if value is not None:
+            self(value)
+
+    def __call__(self, level=None):
+        if level is not None:
+            levels[self.number] = level
+        return levels.get(self.number, 1)
+
+
+class SPI:
+    def __init__(self, number, baudrate, sck=None, mosi=None, miso=None):
+        self.pins = [pin and pin.number for pin in (sck, mosi, miso)]
+
+
+class SoftI2C:
+    def __init__(self, scl, sda):
+        self._wired = (scl.number, sda.number) == (22, 21)
+
+    def readfrom_mem(self, address, register, size):
+        if not (self._wired and power_chip and address == 0x34):
+            raise OSError(19)
+        return bytes([power_chip[register]])
+
+    def writeto_mem(self, address, register, data):
+        power_chip[register] = data[0]
