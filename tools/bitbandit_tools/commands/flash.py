@@ -1,0 +1,182 @@
+"""`bitbandit flash`: from a board that runs MicroPython to a working agent or bridge."""
+
+import ast
+import os
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from bitbandit_station.errors import InputError
+from bitbandit_station.keys import load_keys
+from bitbandit_station.textfile import read_text
+from bitbandit_station.trial_file import load_trial
+
+from ..console import err, note, out
+from ..flashing import selftest
+from ..flashing.board import Board, open_board
+from ..flashing.identity import check_id
+from ..flashing.job import MAIN, Job, Outcome
+from ..flashing.link_spec import check_link, parse_link
+from ..flashing.ports import find_port
+from ..flashing.storage import BoardStorage, FolderStorage
+
+_WATCH_S = 1.5  # for main.py to fail at its start
+_MAX_MAIN_BYTES = 1_000_000
+
+
+def flash(
+    trial: Annotated[Path, typer.Argument(help="The trial file.")],
+    port: Annotated[
+        str | None, typer.Option(help="The board's port or pyserial URL. Found, if left out.")
+    ] = None,
+    link: Annotated[
+        str,
+        typer.Option(
+            metavar="KIND[?name=value&…]",
+            help="How the device reaches the station, such as 'sx12xx?board=heltec-v3'.",
+        ),
+    ] = "serial",
+    bridge: Annotated[
+        bool, typer.Option("--bridge", help="Make the board the station's radio, not an agent.")
+    ] = False,
+    main: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Install this file as main.py.")
+    ] = None,
+    replace_main: Annotated[
+        bool, typer.Option("--replace-main", help="Install the starter over a main.py of yours.")
+    ] = False,
+    device: Annotated[
+        int | None, typer.Option(metavar="ID", help="Use this id. No two devices may share one.")
+    ] = None,
+    folder: Annotated[
+        Path | None, typer.Option("--out", metavar="DIR", help="Write to a folder, not a board.")
+    ] = None,
+    source: Annotated[
+        bool, typer.Option("--source", help="Copy source, which outlasts any firmware upgrade.")
+    ] = False,
+    lora_driver: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Take the lora driver from here, not mip.")
+    ] = None,
+    mip_index: Annotated[
+        str | None, typer.Option(metavar="URL", help="A mirror for mip to use.")
+    ] = None,
+    start: Annotated[bool, typer.Option(help="Run main.py at the end.")] = True,
+) -> None:
+    """Put the agent, its settings and a main.py on a board that runs MicroPython."""
+    loaded, options = load_trial(trial), parse_link(link)
+    kind = options["kind"]
+    for wrong, message in (
+        (port and folder, "give either --port or --out, not both"),
+        (bridge and kind != "sx12xx", "--bridge needs its radio: --link 'sx12xx?board=NAME'"),
+        (bridge and device is not None, "a bridge has no id; leave out --device"),
+        (lora_driver and kind != "sx12xx", "--lora-driver goes with --link sx12xx"),
+        (kind == "pyserial" and not folder, "--link pyserial is for CPython: add --out DIR"),
+        (kind == "pyserial" and "port" not in options, "--link needs 'pyserial?port=PORT'"),
+    ):
+        if wrong:
+            raise InputError(message)
+    check_link(options, loaded)
+    job = Job(
+        trial,
+        loaded,
+        None if bridge else load_keys(trial),
+        options,
+        main=_read_main(main) if main else None,
+        replace_main=replace_main,
+        device=device,
+        source=source,
+        lora_driver=lora_driver,
+        mip_index=mip_index,
+    )
+    if device is not None:
+        check_id(trial, device)
+    if folder:
+        _to_folder(job, folder)
+    else:
+        with open_board(port or find_port()) as board:
+            _to_board(job, board, start)
+
+
+def _to_folder(job: Job, folder: Path) -> None:
+    outcome = job.write(FolderStorage(folder))
+    _tell(job, outcome)
+    out.print(
+        f"{folder} is {_role(outcome)}. Copy what it holds to one device, and to no other: "
+        "the next needs a folder of its own."
+    )
+    if job.link == {"kind": "serial"}:
+        note("this link is a MicroPython console; for CPython add --link 'pyserial?port=PORT'")
+
+
+def _to_board(job: Job, board: Board, start: bool) -> None:
+    firmware = board.firmware
+    out.print(f"{board.port}: {firmware}.")
+    with err.status("Compiling") as status:
+        outcome = job.write(
+            BoardStorage(board),
+            firmware.mpy,
+            firmware.frozen,
+            lambda path: status.update(f"Copying {path}"),
+        )
+    _tell(job, outcome)
+    selftest.check_code(board, outcome.settings)
+    link_fault = selftest.check_link(board)
+    free, used = selftest.memory(board)
+    out.print(f"Self-test passed. Memory: {free:,} bytes free, {used:,} in use.")
+    if link_fault:
+        note(f"the link does not start: {link_fault}. Check its wiring, then reset the board")
+    on_console = job.link == {"kind": "serial"}
+    # The unix port has no reset to start main.py with, and only the console link can stop it.
+    start = start and not link_fault and (firmware.resets or on_console)
+    if start and (error := board.start(_WATCH_S)):
+        if MAIN in outcome.files:
+            raise InputError(f"all is flashed, but {MAIN} stopped with {error}")
+        note(f"your {MAIN} stopped with {error}")
+    elif not start:
+        note(f"{MAIN} is not running yet; it starts at the next reset")
+    out.print(f"The board is {_role(outcome)}.")
+    if job.keys and job.main is None and MAIN in outcome.files:
+        out.print(
+            f"Its {MAIN} has pretend sensors, and says how to put in yours:\n"
+            f"  mpremote connect {_quote(board.port)} edit {MAIN} + reset"
+        )
+    if on_console or not job.keys:
+        url = board.port if job.keys else f"bridge://{board.port}"
+        out.print(f"To learn:\n  bitbandit station {_quote(job.trial_path)} --link {_quote(url)}")
+
+
+def _tell(job: Job, outcome: Outcome) -> None:
+    size = sum(len(outcome.files[path]) for path in outcome.changed)
+    out.print(
+        f"Verified {len(outcome.files)} files; "
+        f"{len(outcome.changed)} had to be copied ({size:,} bytes)."
+    )
+    for message in job.notes:
+        note(message)
+
+
+def _role(outcome: Outcome) -> str:
+    device = outcome.settings.get("device")
+    return f"device {device}" if device else "a bridge"
+
+
+def _read_main(path: Path) -> bytes:
+    """As UTF-8 with no byte-order mark, which MicroPython would take for a syntax error."""
+    text = read_text(path, _MAX_MAIN_BYTES)
+    data = path.read_bytes().removeprefix(b"\xef\xbb\xbf")
+    try:
+        text = data.decode()  # where it can be, untouched: strings in a program must not be tidied
+    except UnicodeDecodeError:
+        data = text.encode()
+    try:
+        ast.parse(text)
+    except (SyntaxError, ValueError) as error:
+        line = f", line {error.lineno}" if isinstance(error, SyntaxError) and error.lineno else ""
+        raise InputError(f"{path}{line}: {error.args[0]}") from None
+    return data
+
+
+def _quote(word: object) -> str:
+    return shlex.quote(str(word)) if os.name == "posix" else str(word)

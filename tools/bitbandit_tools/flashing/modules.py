@@ -1,0 +1,107 @@
+"""Works out which modules a device needs, by reading their imports."""
+
+import ast
+from collections.abc import Iterable, Iterator, Mapping
+from functools import cache
+from importlib.util import resolve_name
+from pathlib import Path
+from typing import Any
+
+from ..runtime import DEVICE_PACKAGES
+
+PACKAGES = tuple(package.name for package in DEVICE_PACKAGES)
+_LINKS = "bitbandit_agent.links."
+_DECODERS = {
+    "model": "bitbandit_codec.model",
+    "quantized": "bitbandit_codec.ball_model",
+    "offload": "bitbandit_agent.offload",
+}
+
+
+@cache
+def sources() -> dict[str, Path]:
+    """The file of every device module, by its dotted name."""
+    found = {}
+    for package in DEVICE_PACKAGES:
+        for path in sorted(package.rglob("*.py")):
+            parts = path.relative_to(package.parent).with_suffix("").parts
+            found[".".join(parts).removesuffix(".__init__")] = path
+    return found
+
+
+def stem(name: str) -> str:
+    """A module's path on a device, without the ending."""
+    return name.replace(".", "/") + ("/__init__" if _is_package(name) else "")
+
+
+def link_kinds() -> list[str]:
+    """The link modules that offer `connect`."""
+    return [
+        name.removeprefix(_LINKS)
+        for name in sources()
+        if name.startswith(_LINKS)
+        and any(isinstance(n, ast.FunctionDef) and n.name == "connect" for n in _tree(name).body)
+    ]
+
+
+def needed(settings: Mapping[str, Any], program: bytes, viper: bool) -> list[str]:
+    """What main.py, given as `program`, may come to load under these settings."""
+    roots = [_LINKS + settings["link"]["kind"], *_program_imports(program)]
+    agent = "scheme" in settings  # else a bridge
+    if agent:
+        roots += ["bitbandit_codec." + settings["scheme"], _DECODERS[settings["downlink"]]]
+    # Loaded late, and only for some trials.
+    used = {
+        "bitbandit_agent.per_arm": settings.get("per_arm"),
+        "bitbandit_agent.floats": settings.get("scheme") == "full",
+        "bitbandit_agent.categories": settings.get("categories"),
+        "bitbandit_agent.pacer": agent and settings["radio"],
+    }
+    unused = {name for name, wanted in used.items() if not wanted}
+    found: set[str] = set()
+    while roots:
+        name = roots.pop()
+        if name in sources() and name not in found:
+            found.add(name)
+            more = [name.rpartition(".")[0], *_imports(_tree(name), _package(name), agent)]
+            roots += [other for other in more if other not in unused]
+            roots += [name + "_viper"] if viper else []
+    return sorted(found)
+
+
+def _program_imports(program: bytes) -> Iterable[str]:
+    try:
+        return list(_imports(ast.parse(program), "", by_name=False))
+    except (SyntaxError, ValueError, ImportError):  # the board will say what is wrong with it
+        return []
+
+
+def _imports(node: ast.AST, package: str, by_name: bool) -> Iterator[str]:
+    """Names that may be modules. `by_name` adds those given to `load` as plain strings."""
+    children: Iterable[ast.AST] = ast.iter_child_nodes(node)
+    match node:
+        case ast.If(test=ast.Name(id="TYPE_CHECKING")):
+            children = node.orelse
+        case ast.Import():
+            yield from (alias.name for alias in node.names)
+        case ast.ImportFrom():
+            base = resolve_name("." * node.level + (node.module or ""), package)
+            yield from (base, *(f"{base}.{alias.name}" for alias in node.names))
+        case ast.Call(func=ast.Name(id="load"), args=[ast.Constant(value=str(name)), *_]):
+            if by_name:
+                yield name
+    for child in children:
+        yield from _imports(child, package, by_name)
+
+
+@cache
+def _tree(name: str) -> ast.Module:
+    return ast.parse(sources()[name].read_bytes())
+
+
+def _is_package(name: str) -> bool:
+    return sources()[name].name == "__init__.py"
+
+
+def _package(name: str) -> str:
+    return name if _is_package(name) else name.rpartition(".")[0]

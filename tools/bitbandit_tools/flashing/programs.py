@@ -1,0 +1,130 @@
+"""The main.py files that flash writes: a starter made for the trial, and the bridge's."""
+
+import zlib
+
+from bitbandit_station.trial import Reading, Trial
+
+_SEAL = b"# While this file is unedited, bitbandit flash may replace it. Check: "
+
+_IMPORT = """\
+try:
+    from {module} import {name}
+except ValueError:  # new firmware may refuse modules that were compiled for the old
+    raise RuntimeError("this MicroPython cannot load bitbandit: run `bitbandit flash` again")
+"""
+
+_BRIDGE = '''\
+"""This board is the station's radio."""
+
+{imports}
+run()
+'''
+
+_STARTER = '''\
+"""Runs as it is, on PRETEND sensors. Replace the three functions with your own.
+
+Then stop the station and delete the trial's .db file, so that it forgets what was pretended.
+"""
+
+from random import getrandbits
+
+{imports}
+ARMS = {arms!r}
+PAUSE_MS = {pause_ms}  # from acting to measuring the reward
+
+pretend = []  # each reading, as a share of its range
+
+
+def read_sensors():
+    """PRETEND: random readings. Return yours in this order, in these units."""
+{sensors}
+
+
+def act(arm):
+    """PRETEND: does nothing. `arm` is one of ARMS."""
+
+
+def measure_reward(arm):
+    """PRETEND: {story}."""
+    share = {share}
+    return {reward}
+
+
+agent = Agent()
+while True:
+    decision = agent.choose(read_sensors())
+    act(decision.name)
+    agent.wait(PAUSE_MS)  # not time.sleep: this serves the link meanwhile
+    agent.report(decision, measure_reward(decision.name))
+'''
+
+
+def bridge_main() -> bytes:
+    imports = _IMPORT.format(module="bitbandit_agent.bridge", name="run")
+    return _seal(_BRIDGE.format(imports=imports))
+
+
+def starter_main(trial: Trial, on_air: bool) -> bytes:
+    """`on_air` slows it to a pace that a shared channel can bear."""
+    draw = f"[getrandbits(10) / 1024 for _ in range({len(trial.readings)})]"
+    if trial.per_arm:
+        sensors = [
+            f"pretend[:] = [{draw} for _ in ARMS]",
+            "return [  # a row for each arm",
+            "    [",
+        ]
+        sensors += [f"        {line}" for line in _readings(trial, "row")]
+        sensors += ["    ]", "    for row in pretend", "]"]
+        story = "the arm whose first reading is highest pays best"
+        share = "pretend[ARMS.index(arm)][0]"
+    else:
+        sensors = [f"pretend[:] = {draw}", "return ["]
+        sensors += [*(f"    {line}" for line in _readings(trial, "pretend")), "]"]
+        story = "the higher the first reading, the later in ARMS the arm that pays best"
+        share = "1 - (pretend[0] - ARMS.index(arm) / (len(ARMS) - 1)) ** 2"
+    reward = trial.reward
+    return _seal(
+        _STARTER.format(
+            imports=_IMPORT.format(module="bitbandit_agent", name="Agent"),
+            arms=trial.arms,
+            pause_ms="60_000" if on_air else "100",
+            sensors="\n".join(f"    {line}" for line in sensors),
+            story=story,
+            share=share,
+            reward=_scaled("share", reward.name, reward.unit, reward.range, ""),
+        )
+    )
+
+
+def is_unedited(program: bytes) -> bool:
+    """Whether flash wrote this main.py and nobody has changed it, so that nothing can be lost."""
+    body, found, check = program.rpartition(_SEAL)
+    return bool(found) and check == b"%08x\n" % zlib.crc32(body)
+
+
+def _seal(text: str) -> bytes:
+    body = text.encode() + b"\n"
+    return body + _SEAL + b"%08x\n" % zlib.crc32(body)
+
+
+def _readings(trial: Trial, shares: str) -> list[str]:
+    return [_reading(reading, f"{shares}[{i}]") for i, reading in enumerate(trial.readings)]
+
+
+def _reading(reading: Reading, share: str) -> str:
+    if reading.range:
+        return _scaled(share, reading.name, reading.unit, reading.range, ",")
+    names = reading.categories or ()
+    return f"{names!r}[int({len(names)} * {share})],  # {_plain(reading.name)}"
+
+
+def _scaled(share: str, name: str, unit: str, bounds: tuple[float, float], end: str) -> str:
+    low, high = bounds
+    value = (f"{low:.15g} + " if low else "") + (f"{high - low:.15g} * " if high - low != 1 else "")
+    about = _plain(f"{name}: {low:.15g} to {high:.15g} {unit}")
+    return f"{value}{share}{end}  # {about}"
+
+
+def _plain(text: str) -> str:
+    """One line, so that a name cannot leave its comment."""
+    return "".join(filter(str.isprintable, " ".join(text.split())))

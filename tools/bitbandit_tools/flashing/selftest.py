@@ -1,0 +1,79 @@
+"""Tries what was flashed, on the board."""
+
+import inspect
+from collections.abc import Mapping
+from typing import Any
+
+from bitbandit_codec import model_writer, station_frame
+from bitbandit_codec.frame import Mac
+from bitbandit_station.errors import InputError
+
+from . import rehearsal
+from .board import Board, BoardError
+
+_AGENT = """
+from bitbandit_settings import SETTINGS
+_agent, _digest = rehearse(SETTINGS, {downlinks!r})
+print(repr(_digest))
+"""
+
+_LINK = """
+from bitbandit_settings import SETTINGS
+_options = dict(SETTINGS["link"])
+if "host" in _options:  # the network is not up before main.py has run
+    _options["host"] = "127.0.0.1"
+_module = __import__("bitbandit_agent.links." + _options["kind"], None, None, ("_",))
+_link = _module.connect(_options, SETTINGS["radio"])
+_link.listen(False)
+"""
+
+
+def check_code(board: Board, settings: Mapping[str, Any]) -> None:
+    """An agent must send, byte for byte, what it sends on this computer. A bridge must load."""
+    try:
+        if "scheme" not in settings:
+            board.run("import bitbandit_agent.bridge")
+            return
+        board.run(inspect.getsource(rehearsal))
+        digest = board.run(_AGENT.format(downlinks=model_frames(settings)), timeout_s=120)
+    except BoardError as error:
+        advice = ""
+        if str(error).startswith("MemoryError"):
+            advice = ". Use fewer readings or arms, or freeze the agent in: see docs/flashing.md"
+        elif ".mpy" in str(error):
+            advice = ". Try again with --source"
+        raise InputError(f"the self-test failed on the board: {error}{advice}") from None
+    if digest != rehearsal.rehearse(dict(settings), model_frames(settings))[1]:
+        raise InputError(
+            "the self-test failed: the board's frames differ from those made on this computer. "
+            "Is another release of bitbandit frozen into its firmware?"
+        )
+
+
+def check_link(board: Board) -> str | None:
+    """What keeps the link from starting. A radio may just not be wired yet, so that is no error."""
+    try:
+        board.run(_LINK)
+    except BoardError as error:
+        kind, _, message = str(error).partition(": ")
+        if kind in ("ValueError", "TypeError", "KeyError"):
+            raise InputError(f"--link: {message}. Correct it, and flash again") from None
+        return str(error)
+    return None
+
+
+def memory(board: Board) -> tuple[int, int]:
+    """Bytes of heap that are free, and in use, with all that the checks have loaded."""
+    free, used = board.run("import gc\ngc.collect()\nprint((gc.mem_free(), gc.mem_alloc()))")
+    return free, used
+
+
+def model_frames(settings: Mapping[str, Any]) -> list[bytes]:
+    """A made-up model, as a station would send it. None for the paper's two other downlinks."""
+    if settings["downlink"] != "model":
+        return []
+    width, rows = len(settings["features"]), 1 if settings["per_arm"] else len(settings["arms"])
+    levels = [[(5 * row + 3 * i + row * i) % 7 - 3 for i in range(width)] for row in range(rows)]
+    model = model_writer.encode(3, 10, (), [32] * width, [2048] * rows, levels)
+    mac = Mac(settings["downlink_key"], settings["fingerprint"])
+    return station_frame.downlinks(1, 1, model, mac, 255, False)
