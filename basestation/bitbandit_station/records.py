@@ -7,7 +7,7 @@ from typing import NamedTuple
 class Published(NamedTuple):
     """A model as it went out."""
 
-    number: int  # from 1
+    number: int  # from 1; 0 stands for play without a model
     label: int  # what frames call it; labels come round again
     serial: int  # what agents order models by
     time: float

@@ -88,6 +88,11 @@ class Store:
         with self._explained():
             self._db.commit()
 
+    def clear(self) -> None:
+        """Forget what was made for other settings. Frames are never deleted."""
+        for table in ("models", "devices", "checkpoint"):
+            self._run(f"DELETE FROM {table}")
+
     def add_frame(self, frame: Frame) -> int:
         """Returns the frame's id, or 0 if it is stored already."""
         try:
@@ -96,7 +101,7 @@ class Store:
             )
         except sqlite3.Error as error:
             raise self._explain(error) from None
-        return cursor.rowcount and cursor.lastrowid or 0
+        return (cursor.lastrowid or 0) if cursor.rowcount else 0
 
     def frames(self, after: int = 0) -> Iterator[tuple[int, Frame]]:
         with self._explained():

@@ -4,6 +4,7 @@ import json
 from collections.abc import Mapping
 
 from rich.console import Console
+from rich.progress import Progress
 
 # Markup is off because names come from users' files.
 out = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
@@ -16,3 +17,8 @@ def note(message: str) -> None:
 
 def print_json(result: Mapping[str, object]) -> None:
     print(json.dumps(result, allow_nan=False))
+
+
+def progress() -> Progress:
+    """A bar for those who watch; a log file gets nothing."""
+    return Progress(console=err, transient=True, disable=not err.is_terminal)

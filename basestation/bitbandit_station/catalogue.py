@@ -1,0 +1,43 @@
+"""The models that have been published, by label and by number."""
+
+from functools import lru_cache
+
+from .learners import Learner
+from .learners.base import Draft
+from .records import Published
+from .store import Store
+
+_SERIAL_EPOCH = 1_700_000_000
+
+
+class Catalogue:
+    def __init__(self, store: Store, learner: Learner) -> None:
+        self._store = store
+        self._learner = learner
+        self.newest = store.model()
+        self.numbered = lru_cache(256)(store.model)
+        self._labelled = lru_cache(512)(store.model_labelled)
+
+    def labelled(self, label: int) -> Published | None:
+        return self._labelled(label, label)
+
+    def needed_for(self, label: int) -> Published | None:
+        """The model that reports under this label are decoded with, if any. Raises LookupError."""
+        span = self._learner.labels_needed(label)
+        model = span and self._labelled(*span)
+        if span and not model:
+            raise LookupError(label)
+        return model or None
+
+    def next_number(self) -> int:
+        return self.newest.number + 1 if self.newest else 0
+
+    def add(self, draft: Draft, evidence: float, now: float) -> Published:
+        # Agents refuse a lower serial. Tied to the clock, it still rises if the database is lost.
+        serial = max(self.newest.serial + 1 if self.newest else 0, int(now) - _SERIAL_EPOCH)
+        self.newest = Published(
+            self.next_number(), draft.label, serial, now, evidence, draft.body, draft.action
+        )
+        self._store.add_model(self.newest)
+        self._labelled.cache_clear()
+        return self.newest

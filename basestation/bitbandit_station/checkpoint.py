@@ -1,0 +1,28 @@
+"""What has been learned, as bytes. Only a short cut: the frames can always be learned again."""
+
+import io
+import zipfile
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+_FORMAT = 1
+
+
+def pack(arrays: Mapping[str, Any]) -> bytes:
+    file = io.BytesIO()
+    np.savez(file, format=_FORMAT, **arrays)
+    return file.getvalue()
+
+
+def unpack(data: bytes, like: Mapping[str, Any]) -> dict[str, Any] | None:
+    """None unless the data is whole, of this format, and has the names and shapes of `like`."""
+    try:
+        with np.load(io.BytesIO(data)) as file:
+            arrays = dict(file)
+    except (EOFError, OSError, RuntimeError, ValueError, zipfile.BadZipFile):
+        return None
+    if arrays.pop("format", None) != _FORMAT or arrays.keys() != like.keys():
+        return None
+    return arrays if all(arrays[name].shape == np.shape(like[name]) for name in like) else None

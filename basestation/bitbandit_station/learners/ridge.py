@@ -1,0 +1,120 @@
+"""Ridge regression for each row, with exploration folded into the intercepts.
+
+The base of the schemes whose reports hold the readings.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..trial import Trial
+from . import base, variety
+from .base import Draft, Estimate, Reports
+from .quantize import quantize
+from .units import Floats, Ints, Rows
+
+BONUS = 0.7
+RIDGE = 1.0
+PER_ARM_RIDGE = 4.0
+PER_ARM_MIDDLE = 4.0
+_LEAST_SPREAD = 1 / 2048  # a board resolves a range in 8192 steps
+
+
+class RidgeLearner(base.Learner):
+    def __init__(self, trial: Trial, sample: Rows | None) -> None:
+        super().__init__(trial, sample)
+        size = self.features + 2
+        self.sums["products"] = np.zeros((trial.rows, size, size))  # of (1, z, y) with itself
+        self.marks["rewards"] = np.array([1.0, 0.0])  # the least and the greatest
+
+    def learn(self, items: Sequence[Any], weights: Floats) -> Reports:
+        reports = self.decode(items)
+        assert reports.rows is not None and reports.z is not None
+        self._add(reports.rows, reports.z, reports.y, weights)
+        return reports
+
+    def learn_exact(self, rows: Ints, z: Floats, y: Floats, weights: Floats) -> None:
+        self._add(rows, z, y, weights)
+
+    def draft(self, number: int, random: np.random.Generator) -> Draft:
+        theta, _, _ = self._solve(explore=True)
+        body = quantize(theta, self._moments()[1], self.trial.learning.model_bits)
+        return Draft(base.cyclic_label(number), body)
+
+    def estimate(self) -> Estimate:
+        theta, _, inverse = self._solve(explore=False)
+        products = self._products()
+        lifted = np.column_stack([-theta, np.ones(len(theta))])
+        misfit = np.maximum(np.einsum("ri,rij,rj->r", lifted, products, lifted), 0)
+        # Two made-up reports of the widest noise keep a nearly unplayed arm from looking certain.
+        free = np.maximum(products[:, 0, 0] - self.features - 1, 0)
+        noise = (misfit + self._reward_spread() ** 2 / 2) / (free + 2)
+        _, centre, covariance = self._moments()
+        spread = np.sqrt(np.maximum(np.diag(covariance) - self._rounding()[0], 0))
+        return Estimate(theta, inverse * noise[:, None, None], centre, spread)
+
+    def warnings(self) -> list[str]:
+        count, centre, covariance = self._moments(self.sums["products"])
+        return variety.warnings(self.trial, count, centre, covariance, *self._rounding())
+
+    def _add(self, rows: Ints, z: Floats, y: Floats, weights: Floats) -> None:
+        vectors = np.column_stack([np.ones(len(y)), z, y]) * np.sqrt(weights)[:, None]
+        for row in np.unique(rows):
+            own = vectors[rows == row]
+            self.sums["products"][row] += own.T @ own
+        least, greatest = self.marks["rewards"]
+        self.marks["rewards"] = np.clip([min(least, y.min()), max(greatest, y.max())], 0, 1)
+
+    def _products(self) -> Floats:
+        return self.sums["products"]
+
+    def _rounding(self) -> tuple[Floats, Floats]:
+        """The variance that rounding adds to each feature, and how far off that figure may be."""
+        return np.zeros(self.features), np.zeros(self.features)
+
+    def _moments(self, products: Floats | None = None) -> tuple[float, Floats, Floats]:
+        """The count, mean and covariance of the features, over all rows."""
+        total = (self._products() if products is None else products).sum(axis=0)[:-1, :-1]
+        count = total[0, 0]
+        centre = total[0, 1:] / max(count, 1e-9)
+        return count, centre, total[1:, 1:] / max(count, 1e-9) - np.outer(centre, centre)
+
+    def _reward_spread(self) -> float:
+        """Taken from the rewards seen, so that too wide a declared range does not over-explore."""
+        least, greatest = self.marks["rewards"]
+        count = self.sums["products"][:, 0, 0].sum()
+        return float(max(greatest - least, (count + 1) ** -0.5))
+
+    def _solve(self, explore: bool) -> tuple[Floats, Floats, Floats]:
+        """Theta, the regularised matrix V, and its inverse.
+
+        The ridge acts on standardised features, so neither units nor declared ranges matter. It is
+        added here, not to the sums, so V stays sound however far a half-life has faded an arm.
+        """
+        products = self._products()
+        count, centre, covariance = self._moments(products)
+        unknown = 1 / (count + 1) ** 2  # until there are reports, assume that the range is filled
+        spread = np.sqrt(np.maximum(np.diag(covariance), _LEAST_SPREAD**2) + unknown / 3)
+        standardise = np.diag(np.append(1, 1 / spread))
+        standardise[1:, 0] = -centre / spread
+        restore = np.linalg.inv(standardise)
+
+        gram = standardise @ products[:, :-1, :-1] @ standardise.T
+        if self.trial.per_arm:
+            prior = 0.5
+            ridge = np.diag(np.append(0, np.full(self.features, PER_ARM_RIDGE)))
+            ridge += PER_ARM_MIDDLE * np.outer(standardise[:, 0], standardise[:, 0])
+        else:
+            prior = min(self.marks["rewards"])
+            ridge = RIDGE * np.eye(self.features + 1)
+        inverse = np.linalg.inv(gram + ridge)
+        targets = (products[:, :-1, -1] - prior * products[:, :-1, 0]) @ standardise.T
+        theta = np.einsum("rij,rj->ri", inverse, targets) @ standardise
+        theta[:, 0] += prior
+        if explore and not self.trial.per_arm:
+            # LinUCB's confidence width, averaged over the readings, so that agents stay greedy.
+            typical = (gram.sum(axis=0) + np.eye(self.features + 1)) / (count + 1)
+            width = np.sqrt(np.einsum("rij,ij->r", inverse, typical))
+            theta[:, 0] += BONUS * self.trial.learning.exploration * self._reward_spread() * width
+        return theta, restore @ (gram + ridge) @ restore.T, standardise.T @ inverse @ standardise

@@ -1,0 +1,25 @@
+"""`bitbandit revoke`: shut out a lost device."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from bitbandit_station.registry import Registry, device_name
+from bitbandit_station.trial_file import load_trial
+
+from ..console import out
+
+
+def revoke(
+    trial: Annotated[Path, typer.Argument(help="The trial file.")],
+    device: Annotated[str, typer.Argument(help="Its id, or its LoRaWAN EUI, as status shows it.")],
+) -> None:
+    """Refuse a device's frames from now on. A running station obeys within a second."""
+    load_trial(trial)
+    registry = Registry(trial)
+    registry.revoke(device)
+    out.print(
+        f"Revoked device {device_name(device)}. Its earlier reports stay. "
+        f"To undo this, delete its 'revoked' line in {registry.path}."
+    )

@@ -1,0 +1,73 @@
+"""`bitbandit simulate`: play a made-up linear world through the real agent and station."""
+
+import math
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from bitbandit_station.errors import InputError
+from bitbandit_station.trial import MAX_ARMS, MAX_FEATURES
+from bitbandit_station.trial_file import make_trial
+
+from .. import options
+from ..console import err, out, print_json, progress
+from ..simulation.loop import run
+from ..simulation.outcome import describe, summary
+from ..simulation.parallel import in_parallel
+from ..simulation.plot import plot_regret
+from ..simulation.worlds import World
+
+
+def simulate(
+    dim: Annotated[int, typer.Option(min=1, max=MAX_FEATURES, help="Features of each arm.")],
+    arms: Annotated[int, typer.Option(min=2, max=MAX_ARMS)],
+    world: Literal["sphere", "skewed"] = "sphere",
+    noise: Annotated[
+        str, typer.Option(metavar="bernoulli|SD", help="A coin, or Gaussian noise.")
+    ] = "bernoulli",
+    scheme: options.Scheme = None,
+    bits: options.Bits = None,
+    downlink: Annotated[
+        Literal["model", "quantized", "offload"], typer.Option(help="Under paper.")
+    ] = "model",
+    explorer: Annotated[str, typer.Option(help="Under onebit: thompson or linucb.")] = "thompson",
+    rounds: Annotated[int, typer.Option(min=1)] = 10_000,
+    seeds: Annotated[int, typer.Option(min=1, help="How many runs to average.")] = 5,
+    plot: Annotated[
+        Path | None,
+        typer.Option(help="Where to draw regret: bitbandit-simulate.png, or with --json nowhere."),
+    ] = None,
+    json: options.Json = False,
+) -> None:
+    """Measure a scheme's regret on a simulated world."""
+    problem = World(world, dim, arms, _deviation(noise))
+    keys = problem.keys() | options.scheme_keys(scheme, bits) | {"onebit": {"explorer": explorer}}
+    keys["paper"]["downlink"] = downlink
+    trial = make_trial(keys)
+    options.check_plot(plot)
+    outcomes = []
+    with progress() as bar:
+        runs = in_parallel(partial(run, trial, problem, rounds), range(seeds))
+        for outcome in bar.track(runs, seeds, description="simulating"):
+            outcomes.append(outcome)
+            if not err.is_terminal:
+                err.print(f"seed {len(outcomes)} of {seeds}: regret {outcome.regret:,.1f}")
+    figures = summary(outcomes)
+    print_json(figures) if json else out.print(describe(figures))
+    if plot or not json:
+        title = f"Simulated {world} world, d = {dim}, {arms} arms, noise {noise}"
+        plot_regret(outcomes, title, plot := plot or Path("bitbandit-simulate.png"))
+        (err if json else out).print(f"Plot      {plot}")
+
+
+def _deviation(noise: str) -> float | None:
+    if noise.lower() == "bernoulli":
+        return None
+    try:
+        if 0 <= float(noise) < math.inf:
+            return float(noise)
+    except ValueError:
+        pass
+    raise InputError(f"--noise is 'bernoulli' or a deviation of 0 or more, not {noise!r}")

@@ -1,0 +1,53 @@
+"""Options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from bitbandit_station.errors import InputError
+
+Label = Annotated[
+    str | None, typer.Option(metavar="COL", help="The column that names the right arm.")
+]
+Rewards = Annotated[
+    str, typer.Option(metavar="COL,…", help="Or a column for each arm, with what it paid.")
+]
+Ignore = Annotated[str, typer.Option(metavar="COL,…", help="Columns to leave out.")]
+Scheme = Annotated[
+    str | None, typer.Option(metavar="S", help="lean (the default), paper, onebit or full.")
+]
+Bits = Annotated[
+    int | None,
+    typer.Option(metavar="B", help="Bits for each reading under lean: 1 to 8, 3 by default."),
+]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
+
+
+def columns(text: str) -> list[str]:
+    return [column for column in text.split(",") if column.strip()]
+
+
+def scheme_keys(scheme: str | None, bits: int | None) -> dict[str, Any]:
+    """The trial's keys that these options set."""
+    given = {"scheme": scheme, "bits": bits}
+    return {key: value for key, value in given.items() if value is not None}
+
+
+def check_output(output: Path | None, table: Path | None, trial: Path | None) -> None:
+    """Refuse to write over a table or any of a trial's own files."""
+    kept = [table, trial]
+    if trial:
+        kept += [
+            trial.with_suffix(end) for end in (".key", ".db", ".db-wal", ".db-shm", ".devices")
+        ]
+    if output and output.resolve() in [path.resolve() for path in kept if path]:
+        raise InputError(f"writing to {output} would destroy it; name another file")
+
+
+def check_plot(plot: Path | None) -> None:
+    """Say so before a long run, not after it."""
+    if plot and plot.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise InputError(f"--plot {plot}: the name must end in .png, .svg or .pdf")
+    if plot and not plot.parent.is_dir():
+        raise InputError(f"--plot {plot}: there is no folder {plot.parent}")

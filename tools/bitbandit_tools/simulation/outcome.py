@@ -1,0 +1,59 @@
+"""The figures of a run."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from statistics import fmean
+from typing import Any
+
+from .problems import Round
+
+
+@dataclass
+class Outcome:
+    scheme: str
+    report_bits: int
+    regrets: list[float] = field(default_factory=list)  # in each round
+    random_regrets: list[float] = field(default_factory=list)  # what uniform play can expect
+    uplink_bytes: int = 0
+    downlink_bytes: int = 0
+    downlinks: int = 0  # sendings of a model, however many frames each took
+    warnings: list[str] = field(default_factory=list)
+
+    def score(self, round_: Round, arm: int) -> None:
+        means = round_.means
+        best = max(means)
+        self.regrets.append(best - means[arm])
+        self.random_regrets.append(best - sum(means) / len(means))
+
+    @property
+    def regret(self) -> float:
+        return sum(self.regrets)
+
+
+def summary(outcomes: Sequence[Outcome]) -> dict[str, Any]:
+    """What `--json` prints: the means over the runs."""
+
+    def mean(name: str) -> float:
+        values = [getattr(outcome, name) for outcome in outcomes]
+        return values[0] if len(values) == 1 else fmean(values)
+
+    return {
+        "scheme": outcomes[0].scheme,
+        "rounds": len(outcomes[0].regrets),
+        "regret": mean("regret"),
+        "random_regret": fmean(sum(outcome.random_regrets) for outcome in outcomes),
+        "report_bits": outcomes[0].report_bits,
+        **{name: mean(name) for name in ("uplink_bytes", "downlink_bytes", "downlinks")},
+    }
+
+
+def describe(figures: dict[str, Any]) -> str:
+    rounds, regret, uniform = figures["rounds"], figures["regret"], figures["random_regret"]
+    share = f" ({regret / uniform:.1%} of uniform play's {uniform:,.1f})" if uniform else ""
+    return (
+        f"Scheme    {figures['scheme']}, {rounds:,} rounds\n"
+        f"Regret    {regret:,.1f}{share}\n"
+        f"Uplink    {figures['report_bits']} bits a report; "
+        f"{figures['uplink_bytes']:,.0f} bytes with framing\n"
+        f"Downlink  {figures['downlinks']:,.0f} models; {figures['downlink_bytes']:,.0f} bytes"
+    )

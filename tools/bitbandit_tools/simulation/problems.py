@@ -1,0 +1,85 @@
+"""What a simulation plays: a table of real data, or a made-up world."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from bitbandit_station.learners.units import Floats, Rows
+from bitbandit_station.tables import Dataset
+
+BLOCK = 1000  # rounds drawn at a time; a longer run begins with the rounds of a shorter one
+
+
+class Round(NamedTuple):
+    readings: Any
+    rewards: list[float]  # what each arm pays
+    means: list[float]  # what each arm pays on average; regret is counted on these
+    row: int = 0
+
+
+class Problem(Protocol):
+    def keys(self) -> dict[str, Any]:
+        """Of the trial that fits it."""
+
+    def rounds(self, seed: int) -> Iterator[Round]:
+        """The same for one seed, whatever is played."""
+
+    def sample(self) -> Rows:
+        """Typical readings, for `onebit`."""
+
+
+@dataclass(frozen=True)
+class Table:
+    """Its rows once and in order, or drawn with replacement without end."""
+
+    data: Dataset
+    in_order: bool = False
+
+    def keys(self) -> dict[str, Any]:
+        return {"arms": self.data.arms, "readings": self.data.readings, "reward": self.data.reward}
+
+    def rounds(self, seed: int) -> Iterator[Round]:
+        data, payoffs = self.data, self.data.payoffs.tolist()
+        random = np.random.default_rng(seed)
+        while True:
+            size = len(payoffs)
+            for i in range(size) if self.in_order else random.integers(size, size=BLOCK).tolist():
+                yield Round(data.rows[i], payoffs[i], payoffs[i], data.row_numbers[i])
+            if self.in_order:
+                return
+
+    def sample(self) -> Rows:
+        return self.data.rows
+
+
+class Garden:
+    """Simulated plants: dry soil, heat and light make them thirsty, and too much water harms."""
+
+    def keys(self) -> dict[str, Any]:
+        return {
+            "name": "watering",
+            "arms": ["none", "a little", "a lot"],
+            "readings": [
+                {"name": "moisture", "unit": "%", "range": [0, 100]},
+                {"name": "temperature", "unit": "°C", "range": [0, 40]},
+                {"name": "light", "unit": "klx", "range": [0, 100]},
+            ],
+            "reward": {"name": "growth", "range": [0, 1]},
+        }
+
+    def rounds(self, seed: int) -> Iterator[Round]:
+        random = np.random.default_rng(seed)
+        while True:
+            readings = self._readings(random, BLOCK)
+            thirst = 0.5 + (readings - [50, 22, 50]) @ [-0.011, 0.012, 0.003]
+            means = (0.9 - 1.1 * (thirst[:, None] - [0.1, 0.5, 0.9]) ** 2).clip(0.1, 1)
+            rewards = (means + random.normal(0, 0.05, (BLOCK, 1))).clip(0, 1)
+            yield from map(Round, readings.tolist(), rewards.tolist(), means.tolist())
+
+    def sample(self) -> Rows:
+        return list(self._readings(np.random.default_rng(0), 5000).tolist())
+
+    def _readings(self, random: np.random.Generator, count: int) -> Floats:
+        return random.uniform([5, 6, 0], [95, 38, 100], (count, 3)).round(1)
