@@ -32,6 +32,7 @@ _CONTROL = re.compile("[\x00-\x08\x0e-\x1f]")
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060]")
 # Western words have an accent here and there; other scripts have nothing else.
 _OTHER_SCRIPT = re.compile(rb"([\x80-\xff])(?!\1\1)[\x80-\xff]{3}")
+_NOT_UTF8 = re.compile("[\udc80-\udcff]+")
 
 
 def read_text(path: Path, max_bytes: int, notes: list[str] | None = None) -> str:
@@ -107,10 +108,10 @@ def _decode_legacy(data: bytes, path: Path, first_line: int, notes: list[str]) -
         try:
             lines.append(line.decode())
         except UnicodeDecodeError:
-            lines.append(line.decode(page, "replace"))
+            lines.append(_decode_line(line, page))
             if _CONTROL.search(lines[-1].rstrip("\x00\x1a")):
                 raise InputError(f"{path} is a binary file, not text (line {number})") from None
-            if "\ufffd" in lines[-1] or (page == "cp1252" and _OTHER_SCRIPT.search(line)):
+            if "\ufffd" in lines[-1]:
                 raise InputError(
                     f"{path}, line {number}: the text is neither UTF-8 nor {page}, and nothing "
                     "tells which code page it is in; save the file as UTF-8"
@@ -120,3 +121,14 @@ def _decode_legacy(data: bytes, path: Path, first_line: int, notes: list[str]) -
         "if names look wrong, save the file as UTF-8"
     )
     return "\n".join(lines)
+
+
+def _decode_line(line: bytes, page: str) -> str:
+    """A line that is not UTF-8, with U+FFFD where `page` cannot be right."""
+    if page != "cp1252":
+        return line.decode(page, "replace")
+    text = line.decode(errors="surrogateescape")
+    strays = _NOT_UTF8.findall(text)
+    if len(strays) == 1 == len(strays[0]):  # one stray byte leaves the UTF-8 round it as it is
+        return text.replace(strays[0], bytes([ord(strays[0]) & 0xFF]).decode(page, "replace"))
+    return "\ufffd" if _OTHER_SCRIPT.search(line) else line.decode(page, "replace")

@@ -39,9 +39,9 @@ _EXPECTED = {
 }
 
 
-def load_trial(path: Path) -> Trial:
-    """The trial in this file. Paths in it count from the file's own folder."""
-    text = read_text(path, MAX_BYTES).replace("\xa0", " ")
+def load_trial(path: Path, notes: list[str] | None = None) -> Trial:
+    """The trial in this file, whose paths count from its own folder. Guesses go to `notes`."""
+    text = read_text(path, MAX_BYTES, notes).replace("\xa0", " ")
     if text.startswith("bitbandit-key"):  # a syntax error would quote the secret
         raise InputError(f"{path} is a trial's key; give the trial file that lies beside it")
     # Before parsing, so that [[Readings]] and [[readings]] make one list.
@@ -90,28 +90,31 @@ def _table_in(annotation: Any) -> type[BaseModel] | None:
     return next((c for c in classes if isinstance(c, type) and issubclass(c, BaseModel)), None)
 
 
-def _tidy(value: Any, annotation: Any, folder: Path | None) -> Any:
+def _tidy(value: Any, annotation: Any, folder: Path | None, where: str = "") -> Any:
     """Respell keys and choices as the schema has them, and anchor paths."""
     table = _table_in(annotation)
     if table and isinstance(value, list | tuple):
-        return [_tidy(v, table, folder) if isinstance(v, Mapping) else v for v in value]
+        return [_tidy(v, table, folder, where) if isinstance(v, Mapping) else v for v in value]
     if table and isinstance(value, Mapping):
         tidied = {}
         for written, item in value.items():
             key = re.sub("[ -]", "_", fold_name(str(written)))
+            dotted = f"{where}.{key}".removeprefix(".")
             if key in tidied:
-                raise InputError(f"{key} is given twice, once as {written!r}")
+                raise InputError(f"{dotted} is given twice, once as {written!r}")
             field = table.model_fields.get(key)
-            tidied[key] = _tidy(item, field.annotation, folder) if field else item
+            tidied[key] = _tidy(item, field.annotation, folder, dotted) if field else item
             if key == "explorer" and isinstance(item, str) and item.strip().isalpha():
                 tidied[key] = fold_name(item)  # a built-in one, not an import path
         return tidied
     if not isinstance(value, str):
         return value
+    if annotation is int and re.fullmatch(r"\s*\d{1,9}\s*", value):
+        return int(value)
     for part in _parts(annotation):
         if part is Path:
             if not value.strip() or "\0" in value:
-                raise InputError(f"{value!r} is no file's name; leave the key out for none")
+                raise InputError(f"{where} = {value!r}: should be a file's name, or left out")
             return folder / value.strip() if folder else Path(value.strip())
         if get_origin(part) is Literal:
             choices = {str(choice).casefold(): choice for choice in get_args(part)}

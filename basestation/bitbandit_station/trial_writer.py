@@ -1,13 +1,15 @@
 """Writing a trial as a file that invites editing."""
 
 import json
+import unicodedata
 from pathlib import Path
-from typing import Any
+from textwrap import indent
+from typing import Any, get_args
 
 from pydantic import BaseModel
 
 from .radio import Radio
-from .trial import Trial
+from .trial import Scheme, Trial
 
 _HELP = {
     "scheme": "lean, paper, onebit or full",
@@ -36,33 +38,35 @@ _EXAMPLES: dict[str, dict[str, Any]] = {
 
 def trial_text(trial: Trial) -> str:
     """TOML that reads back as this trial. Unused tables are comments, so any can be appended."""
-    top = {"format", "name", "scheme", "bits", "arms"} | ({"per_arm"} if trial.per_arm else set())
+    keys = _changed(trial, "format", "name", "scheme", "bits")
+    readings, reward = keys.pop("readings"), _changed(trial.reward, "name", "range")
+    keys.pop("reward", None)
+    tables = {name: keys.pop(name) for name in list(keys) if isinstance(keys[name], BaseModel)}
     blocks = [
         "# A bitbandit trial. Settle the scheme, arms, readings and ranges before you flash:\n"
         "# boards and stored reports depend on them.",
-        _pairs(trial.model_dump(include=top)),
+        _pairs(keys),
         "# What a device measures, in the order that it passes them to choose().\n"
         "# Each has a range in your own units, or a list of categories.\n"
-        + "\n\n".join(f"[[readings]]\n{_pairs(_changed(each))}" for each in trial.readings),
-        "# What a device reports after it acts. More is better.\n[reward]\n"
-        + _pairs(
-            {"name": trial.reward.name, **_changed(trial.reward), "range": trial.reward.range}
-        ),
+        + "\n\n".join(f"[[readings]]\n{_pairs(_changed(each))}" for each in readings),
+        f"# What a device reports after it acts. More is better.\n[reward]\n{_pairs(reward)}",
+        *(f"[{name}]\n{_pairs(_changed(table))}" for name, table in tables.items()),
     ]
-    unused = []
-    for name, table in trial:
-        if isinstance(table, BaseModel) and name != "reward" and _changed(table):
-            blocks.append(f"[{name}]\n{_pairs(_changed(table))}")
-        elif name in _EXAMPLES and (name == trial.scheme or name not in ("paper", "onebit")):
-            lines = [f"[{name}]", *_pairs(_EXAMPLES[name]).split("\n")]
-            unused.append("\n".join(f"# {line}" for line in lines))
-    if unused:
-        blocks += ["# Optional tables, with example values. Uncomment what you need.", *unused]
+    other_schemes = set(get_args(Scheme)) - {trial.scheme}
+    if unused := [name for name in _EXAMPLES if name not in tables.keys() | other_schemes]:
+        blocks.append("# Optional tables, with example values. Uncomment what you need.")
+        blocks += [indent(f"[{name}]\n{_pairs(_EXAMPLES[name])}", "# ") for name in unused]
     return "\n\n".join(blocks) + "\n"
 
 
-def _changed(table: BaseModel) -> dict[str, Any]:
-    return table.model_dump(exclude_defaults=True)
+def _changed(table: BaseModel, *always: str) -> dict[str, Any]:
+    """The keys that are not at their defaults, and those to show `always`."""
+    fields = type(table).model_fields
+    return {
+        key: value
+        for key, value in table
+        if key in always or value != fields[key].get_default(call_default_factory=True)
+    }
 
 
 def _pairs(values: dict[str, Any]) -> str:
@@ -76,14 +80,26 @@ def _pairs(values: dict[str, Any]) -> str:
 
 
 def _value(value: Any) -> str:
-    if isinstance(value, tuple):
+    if isinstance(value, tuple | list):
         return f"[{', '.join(map(_value, value))}]"
+    if isinstance(value, BaseModel):
+        value = _changed(value)
     if isinstance(value, dict):
-        return f"{{ {', '.join(f'{key} = {_value(item)}' for key, item in value.items())} }}"
+        pairs = (f"{_key(key)} = {_value(item)}" for key, item in value.items())
+        return f"{{ {', '.join(pairs)} }}"
     if isinstance(value, float):
         return repr(value).removesuffix(".0")
     if isinstance(value, Path):
         value = value.as_posix()
     # JSON spells the rest as TOML does. Escapes keep characters that a reader would tidy away.
     text = json.dumps(value, ensure_ascii=False)
-    return "".join(char if char.isprintable() else f"\\U{ord(char):08X}" for char in text)
+    plain = str.isprintable if unicodedata.is_normalized("NFC", text) else _is_printable_ascii
+    return "".join(char if plain(char) else f"\\U{ord(char):08X}" for char in text)
+
+
+def _key(key: str) -> str:
+    return key if key.isascii() and key.isidentifier() else _value(key)
+
+
+def _is_printable_ascii(char: str) -> bool:
+    return " " <= char <= "~"

@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
+from .ranges import Floats
 from .table import Column, Table
-from .values import Floats
 
 _ID = re.compile(r"(.* )?(id|uid|uuid)|id .*|unnamed 0")
 _COUNTER = re.compile(

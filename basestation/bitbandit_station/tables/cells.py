@@ -1,7 +1,7 @@
 """What one cell says: nothing, a number, a date or a word."""
 
 import re
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from ..trial import fold_name
 
@@ -22,6 +22,8 @@ _NUMBER = re.compile(
     r"(?P<exponent>[eE][-+]?\d{1,3})?"
     r" ?(?P<unit>[%‰$€£¥]|°[CF]?|[^\W\d_]{1,4}(?:/[^\W\d_]{1,3})?)?"
 )
+_ACCOUNTING = re.compile(r"^\(([$€£¥]?[\d.,]+)\)$|^([\d.,]+)-$")  # (1.5) and 1.5- are negative
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _GROUPED = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _MONTH = r"(jan|feb|m[aä]r|apr|ma[iy]|jun|jul|aug|sep|o[ck]t|nov|de[cz])[a-z]*\.?"
 _DATE = re.compile(
@@ -72,7 +74,10 @@ def is_date(cell: str) -> bool:
 
 
 def numeral(cell: str) -> Numeral | None:
-    match = _NUMBER.fullmatch(tidy(cell)) if len(cell) < 100 else None
+    cell = tidy(cell if cell.isascii() else cell.translate(_FULL_WIDTH))
+    if cell.endswith((")", "-")):
+        cell = _ACCOUNTING.sub(r"-\1\2", cell)
+    match = _NUMBER.fullmatch(cell) if len(cell) < 100 else None
     if not match or (match["sign"] and match["late_sign"]):
         return None
     negative = match["sign"] + match["late_sign"] not in ("", "+")
@@ -82,6 +87,10 @@ def numeral(cell: str) -> Numeral | None:
 
 def is_number(cell: str) -> bool:
     return numeral(cell) is not None
+
+
+def kind(cell: str) -> Literal["date", "number", "word"]:
+    return "date" if is_date(cell) else "number" if is_number(cell) else "word"
 
 
 def spelling(cell: str) -> str:

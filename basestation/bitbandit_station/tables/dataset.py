@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -11,10 +12,10 @@ from ..errors import InputError
 from ..trial import MAX_ARMS, Reading, Reward, Trial
 from .cells import identity, is_blank, is_number
 from .gaps import Rows, whole_rows
-from .ranges import tidy_range, wild
+from .ranges import Floats, tidy_range, wild
 from .readings import infer_readings, match_readings, note_outside
 from .table import Column, Table
-from .values import Floats, find_categories, in_order, read_categories, require_numbers
+from .values import find_categories, read_categories, require_numbers
 from .wording import counted, listing, quote
 
 
@@ -82,7 +83,11 @@ def _from_label(table: Table, column: Column, trial: Trial | None) -> _Outcomes:
             f"a label pays 0 or 1, but the trial's reward.range is {low:g} to {high:g}"
         )
     right = read_categories(table, column, arms, "arms")[:, None]
-    return arms, reward, np.where(np.isnan(right), np.nan, right == np.arange(len(arms)))
+    paid = right == np.arange(len(arms))
+    rare = list(compress(arms, paid.sum(axis=0) == 1))
+    if rare and len(right) >= 20 and not trial:
+        table.notes.append(f"only one row has the label {listing(rare)}; check for a slip")
+    return arms, reward, np.where(np.isnan(right), np.nan, paid)
 
 
 def _blank_stray_label(table: Table, column: Column, arms: Sequence[str]) -> None:
@@ -107,22 +112,17 @@ def _find_arms(table: Table, column: Column) -> list[str]:
     if len(arms) < 2:
         holds = f"holds only {quote(arms[0])}" if arms else "is blank"
         raise table.error(f"{column} {holds}, and a trial needs at least 2 arms")
-    counts = Counter(map(identity, Counter(column.cells)))
-    once = {identity(cell) for cell, count in Counter(column.cells).items() if count == 1}
-    rare = [arm for arm in arms if identity(arm) in once and counts[identity(arm)] == 1]
-    if rare and len(column.cells) >= 20:
-        table.notes.append(f"only one row has the label {listing(rare)}; check for a slip")
     return arms
 
 
 def _from_rewards(table: Table, columns: list[Column], trial: Trial | None) -> _Outcomes:
     if not 2 <= len(columns) <= MAX_ARMS:
         raise table.error(f"--rewards needs 2 to {MAX_ARMS} columns, one for each arm")
-    arms = trial.arms if trial else in_order([column.name for column in columns])
-    columns = _arm_columns(table, columns, arms)
+    if trial:
+        columns = _arm_columns(table, columns, trial.arms)
     payoffs = np.column_stack([require_numbers(table, column) for column in columns])
     # A wild reward would outweigh all the others in the regret. Rare prizes must stay, though.
-    far = wild(payoffs.ravel(), share=0).reshape(payoffs.shape)
+    far = wild(payoffs.ravel(), single=True).reshape(payoffs.shape)
     if trial:
         far &= (payoffs < trial.reward.range[0]) | (payoffs > trial.reward.range[1])
     for row, arm in np.argwhere(far):
@@ -132,11 +132,12 @@ def _from_rewards(table: Table, columns: list[Column], trial: Trial | None) -> _
     if trial:
         for column, values in zip(columns, payoffs.T, strict=True):
             note_outside(table, column, values, trial.reward.range)
-        return arms, trial.reward, payoffs
+        return trial.arms, trial.reward, payoffs
     present = payoffs[~np.isnan(payoffs)]
     if not len(present) or np.ptp(present) < 1e-29:
         raise table.error("the rewards are all blank or all the same, so no arm is better")
-    return arms, Reward(range=tidy_range(float(present.min()), float(present.max()))), payoffs
+    reward = Reward(range=tidy_range(float(present.min()), float(present.max())))
+    return [column.name for column in columns], reward, payoffs
 
 
 def _arm_columns(table: Table, columns: list[Column], arms: Sequence[str]) -> list[Column]:
@@ -145,7 +146,8 @@ def _arm_columns(table: Table, columns: list[Column], arms: Sequence[str]) -> li
     if len(columns) == len(arms):
         if set(named) == set(columns):
             return named
-        if not table.has_header:
+        if not set(named) & set(columns):
+            table.notes.append(f"took the --rewards in the order of the arms: {listing(arms)}")
             return columns
     raise table.error(
         f"--rewards gives {listing(column.name for column in columns)}, "

@@ -5,9 +5,9 @@ from itertools import compress
 
 import numpy as np
 
+from .ranges import Floats
 from .readings import Series
 from .table import Table
-from .values import Floats
 from .wording import counted, listing
 
 Rows = list[list[float | str]]

@@ -1,58 +1,18 @@
 """Which rows of a sheet are titles, the header, units, data and footers."""
 
 import re
-from collections import Counter
 from collections.abc import Iterable
 
 from ..errors import InputError
 from ..trial import fold_name
-from .cells import is_blank, is_date, is_number, numeral
+from .cells import is_blank, is_number, kind, numeral
+from .profile import Profile
 from .splitting import Row, Sheet, usual_width
 from .wording import counted, on_lines, quote
 
+_TITLE_ROWS = 200
 _SUMMARY = re.compile(r"(grand )?totals?:?|(sum|summe|gesamt|mean|average|avg):?", re.IGNORECASE)
 _UNIT = re.compile(r"[(\[].*[)\]]|.{0,3}[%°/µ].{0,4}|ppm|lux|lx|[hk]pa|[cmk]?[mgsva]|dbm?", re.I)
-
-
-class _Profile:
-    """What each column holds, judged by rows that are surely data."""
-
-    def __init__(self, rows: list[Row], width: int) -> None:
-        rows = [row for row in rows[:2000] if len(row.cells) >= width]
-        self._rows = rows
-        self._kinds = []
-        late = rows[len(rows) // 2 :]
-        late = late[:: len(late) // 25 + 1]
-        for index in range(width):
-            cells = (row.cells[index] for row in late)
-            kinds = Counter(_kind(cell) for cell in cells if not is_blank(cell))
-            self._kinds.append(kinds.most_common(1)[0][0] if kinds else "blank")
-
-    def is_data(self, row: Row) -> bool:
-        fits = words = 0
-        for cell, kind in zip(row.cells, self._kinds, strict=False):
-            if kind in ("number", "date") and not is_blank(cell):
-                fits += _kind(cell) == kind
-                words += _kind(cell) == "word"
-        if fits > words == 0 or words > 1:
-            return words == 0
-        # Numbers leave it open, so ask whether its words come again in their columns.
-        texts = [i for i, kind in enumerate(self._kinds[: len(row.cells)]) if kind == "word"]
-        known = sum(self.recurs(row, index) for index in texts)
-        return fits + known > words if words else known * 2 >= max(1, len(texts))
-
-    def recurs(self, row: Row, index: int) -> bool:
-        word = fold_name(row.cells[index])
-        others = (other for other in self._rows if not words_only(row) or other.cells != row.cells)
-        return any(o.line != row.line and fold_name(o.cells[index]) == word for o in others)
-
-
-def words_only(row: Row) -> bool:
-    return not any(map(is_number, row.cells))
-
-
-def _kind(cell: str) -> str:
-    return "date" if is_date(cell) else "number" if is_number(cell) else "word"
 
 
 class Layout:
@@ -66,11 +26,11 @@ class Layout:
         self.width = self._padded_width = usual_width(late)
         while self.width > 1 and not any(any(row.cells[self.width - 1 :]) for row in late):
             self.width -= 1
-        self._profile = _Profile(rows, self.width)
+        self._profile = Profile(rows, self.width)
         self.names: list[str] = []
         self.units: list[str] = []
 
-        first = next((i for i, row in enumerate(rows[:500]) if self._opens_data(row)), None)
+        first = next((i for i, row in enumerate(rows[:_TITLE_ROWS]) if self._opens_data(row)), None)
         if first is None:  # too few rows for any word to come again
             first = next(i for i, row in enumerate(rows) if len(row.cells) >= self.width) + 1
         header = self._pick_header(rows[:first])
@@ -119,10 +79,11 @@ class Layout:
         if len(row.cells) >= self.width:
             return not all(map(is_blank, row.cells[:-1])) or self.width == 1
         # R leaves the column of row names without a heading.
-        firsts = [other.cells[0] for other in self._sheet.rows if other.line > row.line]
+        if len(row.cells) != self.width - 1 or self._profile.is_data(row):
+            return False
+        firsts = [other.cells[0] for other in self._sheet.rows[:2000] if other.line > row.line]
         whole = not any(number and number.decimal_mark for number in map(numeral, firsts[:50]))
-        short = len(row.cells) == self.width - 1 and not self._profile.is_data(row)
-        return short and whole and len(set(firsts)) > 0.99 * len(firsts)
+        return whole and len(set(firsts)) > 0.99 * len(firsts)
 
     def _headerless_start(self, rows: list[Row], start: int) -> int:
         while start and self._is_sparse_data(rows[start - 1]):
@@ -139,7 +100,7 @@ class Layout:
         return len(row.cells) >= self.width and (blank or self._profile.is_data(row))
 
     def _holds_units(self, row: Row) -> bool:
-        return words_only(row) and not self._is_sparse_data(row)
+        return not row.has_number and not self._is_sparse_data(row)
 
     def _commented_header(self) -> Row | None:
         sheet, top = self._sheet, self.rows[0].line
@@ -160,6 +121,9 @@ class Layout:
             raise self._ragged(header)
         if len(self.names) < self.width:
             self.names = ["", *self.names]
+            self._notes.append(
+                f"the header is one name short: took {quote(self.names[1])} as column 2"
+            )
         self.width = max(self.width, *(i + 1 for i, name in enumerate(self.names) if name))
         if sum(map(is_number, header.cells)) * 2 > self.width:
             self._notes.append(f"line {header.line} was read as the header, not as data")
@@ -183,7 +147,7 @@ class Layout:
         if _SUMMARY.fullmatch(opening):
             return sum(opening in other.cells for other in rows) == 1
         odd = len(row.cells) != self._padded_width or len(row.filled) * 2 <= self.width
-        return odd and _kind(opening) == "word" and not self._profile.is_data(row)
+        return odd and kind(opening) == "word" and not self._profile.is_data(row)
 
     def _check_widths(self) -> None:
         # A last column may be blank in most rows and still be a column.

@@ -8,10 +8,9 @@ import numpy as np
 from ..trial import MAX_FEATURES, Reading, Trial
 from .bookkeeping import bookkeeping, is_named_id
 from .cells import is_blank, is_date
-from .ranges import error_codes, usual_range, wild
+from .ranges import Floats, far_level, usual_range, wild
 from .table import Column, Table
 from .values import (
-    Floats,
     Numbers,
     find_categories,
     note_words,
@@ -19,7 +18,7 @@ from .values import (
     read_numbers,
     require_numbers,
 )
-from .wording import counted, listing, quote
+from .wording import counted, joined, listing, quote
 
 MAX_CATEGORIES = 64
 
@@ -55,7 +54,9 @@ def infer_readings(table: Table, columns: Sequence[Column]) -> list[Series]:
 
 
 def _names(columns: Sequence[Column]) -> str:
-    return f"columns {listing(c.name for c in columns)}" if columns[1:] else str(columns[0])
+    if len(columns) == 1:
+        return str(columns[0])
+    return f"columns {joined(column.reference for column in columns)}"
 
 
 def _infer(table: Table, column: Column) -> Series | str:
@@ -92,7 +93,7 @@ def _as_categories(table: Table, column: Column, count: int) -> Series | str:
 
 def _as_numbers(table: Table, column: Column, numbers: Numbers) -> Series | str:
     values = numbers.values
-    far = wild(values) | error_codes(values)
+    far = wild(values)
     tame = values[~far & ~np.isnan(values)]
     if np.ptp(tame) < 1e-29:
         far, tame = np.zeros_like(far), numbers.present
@@ -107,6 +108,12 @@ def _as_numbers(table: Table, column: Column, numbers: Numbers) -> Series | str:
         table.notes.append(
             f"{column} has {counted(len(rows), 'wild value')} ({quote(column.cells[rows[0]])}, "
             f"{table.where(rows)}), which will be clipped to its range, {low:g} to {high:g}"
+        )
+    if len(rows := np.flatnonzero(far_level(values) & ~far)):
+        table.notes.append(
+            f"{column} is {values[rows[0]]:g}, far from its other values, in "
+            f"{counted(len(rows), 'row')} ({table.where(rows)}); if that means no reading, "
+            "leave those cells blank"
         )
     if len(tame) >= 20 and np.all(np.diff(tame) > 0):
         table.notes.append(f"{column} rises in every row; if it only counts, use --ignore")

@@ -15,7 +15,7 @@ from .cells import is_number
 MAX_BYTES = 50_000_000
 MAX_LINES = 1_000_000
 MAX_COLUMNS = 2_000
-MAX_CELLS = 10_000_000
+MAX_CELLS = 5_000_000
 
 _DELIMITERS = "\t;|, "  # of two that serve equally well, the first is meant
 _SNIFFED_LINES = 200
@@ -31,6 +31,10 @@ class Row(NamedTuple):
     @property
     def filled(self) -> list[str]:
         return [cell for cell in self.cells if cell]
+
+    @property
+    def has_number(self) -> bool:
+        return any(map(is_number, self.cells))
 
 
 class Sheet:

@@ -25,8 +25,12 @@ class Column:
     unit: str
     cells: tuple[str, ...]
 
+    @property
+    def reference(self) -> str:
+        return quote(self.name) if self.heading else str(self.number)
+
     def __str__(self) -> str:
-        return f"column {quote(self.name)}" if self.heading else f"column {self.number}"
+        return f"column {self.reference}"
 
 
 class Table:

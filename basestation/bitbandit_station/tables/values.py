@@ -1,18 +1,16 @@
 """A column's cells as numbers or as categories. Either way a gap is NaN."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .cells import Numeral, identity, is_blank, numeral, spelling
+from .ranges import Floats, no_data_codes
 from .table import Column, Table
 from .wording import counted, listing, quote
-
-Floats = NDArray[np.float64]
 
 _LARGEST = 1e30  # beyond it lie only the "no data" codes of other programs
 
@@ -31,14 +29,22 @@ class Numbers:
     def convincing(self) -> bool:
         """Whether any words are strays among numbers, and not categories as in 2, 4, more."""
         count, words = len(self.present), len(self.words)
-        if count <= words:
-            return False
-        return words <= max(1, count / 20) or len(np.unique(self.present)) > min(8, count / 2)
+        if count <= words or words <= 1:
+            return count > words
+        levels = len(np.unique(self.present))
+        return levels > 1 and (words <= count / 20 or levels > min(8, count / 2))
 
 
 def read_numbers(table: Table, column: Column) -> Numbers:
     numbers = _plain_numbers(table, column) or _written_numbers(table, column)
-    numbers.values[~(np.abs(numbers.values) <= _LARGEST / 2)] = np.nan
+    values = numbers.values
+    values[~(np.abs(values) <= _LARGEST / 2)] = np.nan
+    if len(rows := np.flatnonzero(no_data_codes(values))):
+        table.notes.append(
+            f"in {column}, took {values[rows[0]]:g} as a code for no reading, so as blank "
+            f"({table.where(rows)})"
+        )
+        values[rows] = np.nan
     return numbers
 
 
@@ -61,12 +67,17 @@ def require_numbers(table: Table, column: Column) -> Floats:
 
 def _plain_numbers(table: Table, column: Column) -> Numbers | None:
     """The quick way, for a column that Python reads as it is."""
+    cells: Iterable[str] = column.cells
+    text = "".join(cells)
+    if "_" in text:  # float() would take 1_2 for 12
+        return None
+    if "." in text:
+        if table.delimiter != "," and "," in table.decimal_marks:
+            return None  # the point may group thousands
+    elif "," in text and table.delimiter == ";" and "." not in table.decimal_marks:
+        cells = (cell.replace(",", ".") for cell in cells)
     with suppress(ValueError):
-        values = np.array([float(cell or "nan") for cell in column.cells])
-        text = "".join(column.cells)
-        maybe_thousands = "." in text and table.delimiter != "," and "," in table.decimal_marks
-        if "_" not in text and not maybe_thousands:
-            return Numbers(values, column.unit)
+        return Numbers(np.array([float(cell or "nan") for cell in cells]), column.unit)
     return None
 
 
@@ -116,15 +127,16 @@ def _decimal_mark(
 def in_order(names: Sequence[str]) -> list[str]:
     """By value where all are numbers, else by the alphabet."""
     if all(isinstance(identity(name), float) for name in names):
-        return sorted(names, key=float)
+        return sorted(names, key=identity)
     return sorted(names, key=str.casefold)
 
 
 def find_categories(table: Table, column: Column, most: int) -> list[str] | None:
     """The column's values, each in its commonest spelling; None if there are more than `most`."""
     spellings: dict[float | str, Counter[str]] = {}
-    for cell, count in Counter(column.cells).items():
-        if not is_blank(cell):
+    counts = Counter(column.cells)
+    for cell, count in counts.items():
+        if not is_blank(cell) or (cell == "-" and "+" in counts):
             spellings.setdefault(identity(cell), Counter())[spelling(cell)] += count
         if len(spellings) > most:
             return None

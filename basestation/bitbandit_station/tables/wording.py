@@ -7,9 +7,13 @@ def quote(text: str) -> str:
     return repr(text if len(text) <= 40 else text[:39] + "…")
 
 
+def joined(phrases: Iterable[str], most: int = 8) -> str:
+    items = list(phrases)
+    return ", ".join(items[:most]) + (f" and {len(items) - most} more" if items[most:] else "")
+
+
 def listing(names: Iterable[str], most: int = 8) -> str:
-    quoted = [quote(name) for name in names]
-    return ", ".join(quoted[:most]) + (f" and {len(quoted) - most} more" if quoted[most:] else "")
+    return joined(map(quote, names), most)
 
 
 def counted(count: int, noun: str) -> str:
