@@ -1,0 +1,21 @@
+"""Opens a trial's database beside a running station, without writing to it."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from ..identity import check_store
+from ..store import Store, database_path
+from ..trainer import Trainer
+from ..trial import Trial
+
+
+@contextmanager
+def open_trial(trial_path: Path, trial: Trial) -> Iterator[tuple[Store, Trainer]]:
+    """As of the last commit. A trial with no database yet reads as an empty one."""
+    path = database_path(trial_path)
+    with Store(path, read_only=True) if path.exists() else Store() as store:
+        check_store(store, trial)
+        trainer = Trainer(trial, store, read_only=True)
+        trainer.catch_up()
+        yield store, trainer
