@@ -62,6 +62,16 @@ def test_rylr_is_tuned_again_before_it_sends_after_a_restart(tmp_path):
         assert (modem.settings["BAND"], modem.settings["CRFOP"]) == ("869525000", "14")
 
 
+def test_rylr_is_tuned_again_before_it_sends_after_being_unplugged(tmp_path):
+    with Rylr998(tmp_path / "modem", []) as modem:
+        link = rylr.connect({"port": modem.path}, RADIO)
+        modem.unplug()
+        assert not link.send(b"up")
+        modem.plug()
+        serve(link, lambda _: link.send(b"up"))
+        assert (modem.settings["BAND"], modem.settings["CRFOP"]) == ("869525000", "14")
+
+
 def test_a_port_that_is_unplugged_is_opened_again(tmp_path):
     with TransparentRadio(tmp_path / "radio", [], 62_500) as radio:
         link = transparent.connect({"port": radio.path}, None)

@@ -34,6 +34,7 @@ class Modem:
         self.lines = Lines()
         self._asked = False  # the first command to do is written, and not yet answered
         self._wait_ms = 0  # until it times out, or until the next may be written
+        self._check_ms = 0  # until the settings are read back
         self.restart()
 
     def restart(self) -> None:
@@ -77,8 +78,9 @@ class Modem:
     def step(self, data: bytes, elapsed_ms: int) -> bytes:
         """Take what the modem has printed. Returns what to write to it."""
         self._wait_ms = max(0, self._wait_ms - elapsed_ms)
+        self._quiet_ms = 0 if data else min(self._quiet_ms + elapsed_ms, _STALL_MS)
         # Capped, so that a caller who seldom comes by does not spend every visit on checks.
-        self._quiet_ms = 0 if data else self._quiet_ms + min(elapsed_ms, _STALL_MS)
+        self._check_ms = max(0, self._check_ms - min(elapsed_ms, _STALL_MS))
         if data:
             self.lines.feed(data)
         elif self._quiet_ms >= _STALL_MS:
@@ -91,7 +93,7 @@ class Modem:
             self.silences += 1
             self._set_up()
         elif not self._todo:
-            if self._quiet_ms < _CHECK_MS:
+            if self._check_ms:
                 return b""
             self._set_up()  # finds a dead modem, and a restart that went unseen
         self._asked = True
@@ -102,7 +104,7 @@ class Modem:
         # Some settings live in flash, which a write at every wake would wear out: ask first.
         self._todo = [b"AT"] + [b"AT" + setting.split(b"=")[0] + b"?" for setting in self._settings]
         self._asked = False
-        self._wait_ms = after_ms
+        self._wait_ms, self._check_ms = after_ms, _CHECK_MS
         self._errors = self._busy_ms = self._airtime_ms = 0
 
     def _sending(self) -> bool:

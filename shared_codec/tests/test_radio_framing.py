@@ -103,9 +103,9 @@ def test_a_cut_packet_line_gives_up_the_answer_behind_it():
     assert modem.ready()
 
 
-def test_a_quiet_modem_is_checked():
+def test_the_modem_is_checked_twice_a_minute_whatever_it_prints():
     modem = ready_modem()
-    written = [modem.step(b"", 100) for _ in range(305)]
+    written = [modem.step(b"junk", 100) for _ in range(305)]
     assert [command for command in written if command] == [b"AT\r\n"]
 
 

@@ -56,6 +56,8 @@ class RylrLink(Link):
         return self._modem.airtime_us(size)
 
     def _step(self) -> None:
+        if self._wire.gone():  # a modem on USB loses its power too, and with it its settings
+            self._modem.restart()
         then, self._then = self._then, ticks_ms()
         command = self._modem.step(self._wire.read(), between_ms(then, self._then))
         if command:

@@ -124,7 +124,8 @@ class Sx12xxLink(Link):
             sleep_ms(1)  # an SX126x must not be woken within 0.5 ms
 
     def _fail(self, error: Exception) -> None:
-        self.sending, self.fault, self._since = False, str(error) or "error", ticks_ms()
+        self.fault = str(error.args[0]) if error.args else "error"
+        self.sending, self._since = False, ticks_ms()
         self._arguments["reset"](0)  # held in reset, it cannot be stuck transmitting
 
 

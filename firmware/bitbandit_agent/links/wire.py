@@ -27,12 +27,15 @@ class Wire:
         self._stream: Any = None
         self._attach(_open_port(stream, baud) if self._path else stream)
 
+    def gone(self) -> bool:
+        return self._stream is None
+
     def idle(self) -> bool:
-        return self._stream is not None and not self._unsent
+        return not (self.gone() or self._unsent)
 
     def write(self, data: bytes) -> None:
         """What the stream does not take now leaves during later reads."""
-        self._unsent = data
+        self._unsent = b"" if self.gone() else data
         try:
             self._flush()
         except OSError:
@@ -41,7 +44,7 @@ class Wire:
     def read(self) -> bytes:
         data = None
         try:
-            if self._stream is None:
+            if self.gone():
                 self._attach(_open_port(self._path, self._baud))
             self._flush()
             # One byte at a time: asked for more, a UART waits for as long as bytes trickle in.
@@ -68,12 +71,12 @@ class Wire:
         return 0
 
     def _flush(self) -> None:
-        if self._unsent and self._stream is not None and self._events() & select.POLLOUT:
+        if self._unsent and self._events() & select.POLLOUT:
             self._unsent = self._unsent[self._stream.write(self._unsent) or 0 :]
 
     def _drop(self) -> None:
         self._unsent = b""
-        if self._path and self._stream is not None:
+        if self._path and not self.gone():
             stream, self._stream = self._stream, None
             try:
                 stream.close()
