@@ -10,7 +10,7 @@ def entropy() -> int:
         import random
 
         pool.update(str(random.getrandbits(30)).encode())  # most ports seed this from hardware
-    except ImportError:
+    except (ImportError, OSError):
         pass
     for _ in range(8):
         # The turns that fit in a millisecond vary with interrupts and clock drift.

@@ -30,14 +30,15 @@ class SerialLink(Link):
         self._readable.register(self._in, select.POLLIN)
         self._writable: Any = select.poll()
         self._writable.register(self._out, select.POLLOUT)
+        # Some ports' consoles never say that they are writable, and must be written regardless.
+        self._blind = not stream
         self._unwrapper = Unwrapper()
         self._byte = bytearray(1)
         self._unsent: bytearray | None = None
 
     def send(self, frame: bytes) -> bool:
-        # A host that holds the port open without reading must not freeze the board.
         self._write()
-        if self._unsent or not _ready(self._writable, select.POLLOUT):
+        if self._unsent or not self._can_write():
             return False
         self._unsent = wrap(frame)
         self._write()
@@ -55,9 +56,16 @@ class SerialLink(Link):
         return None
 
     def _write(self) -> None:
-        if self._unsent and _ready(self._writable, select.POLLOUT):
+        if self._unsent and self._can_write():
             written = self._out.write(self._unsent) or 0
             self._unsent = self._unsent[written:] if written < len(self._unsent) else None
+
+    def _can_write(self) -> bool:
+        # A host that holds the port open without reading must not freeze the board.
+        if _ready(self._writable, select.POLLOUT):
+            self._blind = False
+            return True
+        return self._blind
 
 
 def _ready(poller: "Any", event: int) -> bool:
