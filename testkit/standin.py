@@ -10,6 +10,7 @@ import tty
 from contextlib import suppress
 
 from .micropython import micropython
+from .raw_radios import LORA_BOARD
 
 # What a board's firmware does before it shows a prompt.
 _BOOT = """
@@ -132,6 +133,19 @@ class StandIn:
                 self._boot(raw=self._last_output.endswith(b">OK\r\n"))
             if self._host in ready:
                 _offer(self._board, os.read(self._host, 4096))
+
+
+def pretend_lora(folder, air):
+    """Writes the emulated `lora` driver for `--lora-driver`. Returns a StandIn's `setup` for it."""
+    folder.mkdir()
+    joining = air.setup.removeprefix("import lora; lora.")
+    (folder / "__init__.py").write_text(f"{(LORA_BOARD / 'lora.py').read_text()}\n{joining}\n")
+    for name in ("modem", "sync_modem", "sx126x", "sx127x"):
+        (folder / f"{name}.py").write_text("")
+    return (
+        f"_pins = {{}}\nexec({(LORA_BOARD / 'machine.py').read_text()!r}, _pins)\n"
+        "for _name in ('Pin', 'SPI'):\n    setattr(__import__('machine'), _name, _pins[_name])"
+    )
 
 
 def _offer(descriptor, data):

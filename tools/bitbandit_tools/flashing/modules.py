@@ -1,7 +1,7 @@
 """Works out which modules a device needs, by reading their imports."""
 
 import ast
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Container, Iterable, Iterator, Mapping
 from functools import cache
 from importlib.util import resolve_name
 from pathlib import Path
@@ -46,7 +46,7 @@ def link_kinds() -> list[str]:
 
 def needed(settings: Mapping[str, Any], program: bytes, viper: bool) -> list[str]:
     """What main.py, given as `program`, may come to load under these settings."""
-    roots = [_LINKS + settings["link"]["kind"], *_program_imports(program)]
+    roots = [_LINKS + settings["link"]["kind"], *imports_of(program)]
     agent = "scheme" in settings  # else a bridge
     if agent:
         roots += ["bitbandit_codec." + settings["scheme"], _DECODERS[settings["downlink"]]]
@@ -57,19 +57,27 @@ def needed(settings: Mapping[str, Any], program: bytes, viper: bool) -> list[str
         "bitbandit_agent.categories": settings.get("categories"),
         "bitbandit_agent.pacer": agent and settings["radio"],
     }
-    unused = {name for name, wanted in used.items() if not wanted}
+    unused = [name for name, wanted in used.items() if not wanted]
+    return closure(roots, unused, by_name=agent, viper=viper)
+
+
+def closure(
+    roots: Iterable[str], unused: Container[str] = (), by_name: bool = False, viper: bool = False
+) -> list[str]:
+    """The device modules among `roots`, and all that they import except the `unused`."""
     found: set[str] = set()
-    while roots:
-        name = roots.pop()
+    waiting = list(roots)
+    while waiting:
+        name = waiting.pop()
         if name in sources() and name not in found:
             found.add(name)
-            more = [name.rpartition(".")[0], *_imports(_tree(name), _package(name), agent)]
-            roots += [other for other in more if other not in unused]
-            roots += [name + "_viper"] if viper else []
+            more = [name.rpartition(".")[0], *_imports(_tree(name), _package(name), by_name)]
+            waiting += [other for other in more if other not in unused]
+            waiting += [name + "_viper"] if viper else []
     return sorted(found)
 
 
-def _program_imports(program: bytes) -> Iterable[str]:
+def imports_of(program: bytes) -> list[str]:
     try:
         return list(_imports(ast.parse(program), "", by_name=False))
     except (SyntaxError, ValueError, ImportError):  # the board will say what is wrong with it
