@@ -288,6 +288,11 @@ def test_a_log(tmp_path, header):
     assert noted(log, "left out 1 row without an arm and a reward")
 
 
+def test_a_sample_of_one_reading_with_decimal_commas(tmp_path):
+    trial = paid_trial("a", "b")
+    assert read_sample(save(tmp_path, "x\n0,5\n0,25\n1\n"), trial) == [[0.5], [0.25], [1]]
+
+
 def test_a_log_must_name_the_arm(tmp_path):
     with pytest.raises(InputError, match="no column 'arm'"):
         read_log(save(tmp_path, "soil,light,reward\nclay,10,1\nclay,20,0\n"), TRIAL)

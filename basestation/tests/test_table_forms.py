@@ -61,6 +61,7 @@ FORMS = {
     "comments": "# logger 1.2\n" + text(ROWS[:9]) + "# restarted\n" + text(ROWS[9:]),
     "commented header": "# " + PLAIN,
     "ARFF": ARFF + "@data\n" + text(BODY),
+    "serial monitor": "".join(f"10:15:02.125 -> {line}\n" for line in PLAIN.splitlines()),
     "units row": text([HEADER, ["°C", "lx", "hPa", "", ""], *BODY]),
     "empty rows": "\n\n" + PLAIN.replace("\n", "\n,,,,\n\n"),
     "trailing delimiter": PLAIN.replace("\n", ",\n"),
@@ -140,6 +141,30 @@ def test_quoted_cells_hold_delimiters_quotes_and_line_ends(tmp_path):
     data = load(tmp_path, in_column(3, soils.get))
     assert data.readings[3].categories == ('"peat"', "clay, wet", "sandy loam")
     assert labels(data) == LABELS
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "reading"),
+    [
+        ("action;site;x", "{arm};north;{n},5", 7.5),
+        ("x,action,when", "{n},{arm},Mon Jan 01 10:00:00 2024", 7),
+        ("action,x,tags", "{arm},{n},a;b", 7),
+        ("action x", "{arm} {n},5", 7.5),
+        ("action x site", '{arm} {n} "north, low"', 7),
+        ("when x action", "2024-01-01 10:00:00 {n} {arm}", 7),
+        ("x\taction", "{n}\troom {arm}", 7),
+        ("action,x", "#{arm},{n}", 7),
+    ],
+)
+def test_a_delimiter_is_told_from_marks_inside_cells(tmp_path, header, row, reading):
+    lines = [row.format(arm="ab"[i % 2], n=i * 7 % 11) for i in range(1, 61)]
+    data = load(tmp_path, "\n".join([header, *lines]))
+    assert (len(data.arms), len(data.rows), data.rows[0]) == (2, 60, [reading])
+
+
+def test_a_doubled_tab_between_numbers(tmp_path):
+    lines = [f"{i * 7 % 11}.5\t{chr(9) * (i % 20 == 3)}{i % 2}" for i in range(60)]
+    assert load(tmp_path, "\n".join(lines), "2").rows[3] == [10.5]
 
 
 def test_a_stray_byte_leaves_the_rest_of_its_line_alone(tmp_path):

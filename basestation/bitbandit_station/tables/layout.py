@@ -2,10 +2,11 @@
 
 import re
 from collections.abc import Iterable
+from itertools import pairwise
 
 from ..errors import InputError
 from ..trial import fold_name
-from .cells import is_blank, is_number, kind, numeral
+from .cells import is_blank, is_date, is_number, kind, numeral
 from .profile import Profile
 from .splitting import Row, Sheet, usual_width
 from .wording import counted, on_lines, quote
@@ -78,12 +79,19 @@ class Layout:
             return False
         if len(row.cells) >= self.width:
             return not all(map(is_blank, row.cells[:-1])) or self.width == 1
-        # R leaves the column of row names without a heading.
-        if len(row.cells) != self.width - 1 or self._profile.is_data(row):
-            return False
-        firsts = [other.cells[0] for other in self._sheet.rows[:2000] if other.line > row.line]
+        short = len(row.cells) == self.width - 1 and not self._profile.is_data(row)
+        return short and self._unnamed_column(row) is not None
+
+    def _unnamed_column(self, header: Row) -> int | None:
+        """The place of a column that a header may fairly leave out."""
+        below = [row.cells for row in self._sheet.rows[:2000] if row.line > header.line]
+        if below and self._sheet.delimiter == " ":  # a space splits a date from its time
+            for index, pair in enumerate(pairwise(below[len(below) // 2]), 1):
+                if all(map(is_date, pair)):
+                    return index
+        firsts = [cells[0] for cells in below]  # R's row names
         whole = not any(number and number.decimal_mark for number in map(numeral, firsts[:50]))
-        return whole and len(set(firsts)) > 0.99 * len(firsts)
+        return 0 if whole and len(set(firsts)) > 0.99 * len(firsts) else None
 
     def _headerless_start(self, rows: list[Row], start: int) -> int:
         while start and self._is_sparse_data(rows[start - 1]):
@@ -120,10 +128,9 @@ class Layout:
         if self._sheet.declared_names and len(self.names) != self.width:
             raise self._ragged(header)
         if len(self.names) < self.width:
-            self.names = ["", *self.names]
-            self._notes.append(
-                f"the header is one name short: took {quote(self.names[1])} as column 2"
-            )
+            place = self._unnamed_column(header) or 0
+            self.names = [*header.cells[:place], "", *header.cells[place:]]
+            self._notes.append(f"the header is one name short: took column {place + 1} as unnamed")
         self.width = max(self.width, *(i + 1 for i, name in enumerate(self.names) if name))
         if sum(map(is_number, header.cells)) * 2 > self.width:
             self._notes.append(f"line {header.line} was read as the header, not as data")

@@ -51,6 +51,8 @@ def no_data_codes(values: Floats) -> NDArray[np.bool_]:
     # Such a number needs a smaller gap to be believed than a wild value does.
     span = levels[-2] - levels[1]
     ends = [end for end, next_in in ((0, 1), (-1, -2)) if abs(levels[end] - levels[next_in]) > span]
+    if levels[0] < 0 <= levels[1]:
+        ends.append(0)  # and none at all where no other value is negative
     codes = [end for end in ends if counts[end] > 1 and _NO_DATA.fullmatch(f"{levels[end]:.12g}")]
     return np.isin(values, levels[codes])
 

@@ -20,7 +20,12 @@ MAX_CELLS = 5_000_000
 _DELIMITERS = "\t;|, "  # of two that serve equally well, the first is meant
 _SNIFFED_LINES = 200
 # Neither a spreadsheet's #N/A nor a column named "#" opens a comment.
-_COMMENT = re.compile(r"\s*(#(?!N/A|NV\b|[A-Z/0]+[!?])|%|@|//)(?![,;|])")
+_COMMENT = re.compile(
+    r"\s*(#(?!N/A|NV\b|[A-Z/0]+[!?])|%|//|(?i:@(relation|attribute|inputs?|outputs?|data)\b))"
+    r"(?![,;|])"
+)
+_DECIMAL_COMMA = re.compile(r" *-?\d+(,\d+)? *")
+_BARE_COMMA = re.compile(r"(?<!\d),|,(?!\d)")
 _ATTRIBUTE = re.compile(r"""@attribute\s+(?:'([^']*)'|"([^"]*)"|([^\s{]+))""", re.IGNORECASE)
 
 
@@ -88,26 +93,31 @@ class Sheet:
     def _sniff(self, lines: list[str]) -> str:
         """The delimiter that gives the most even rows, with the most numbers in them."""
         head = [line[:20_000] for line in islice(filter(str.strip, lines), _SNIFFED_LINES)]
-        scores: dict[str, float] = {}
-        for delimiter in _DELIMITERS:
-            rows: list[Row] = []
-            with suppress(InputError):
-                rows.extend(self._split(head, delimiter))
-            rows = rows[len(rows) // 2 :]  # clear of any titles
-            width = usual_width(rows)
-            if width < 2:
-                continue
-            even = [row for row in rows if len(row.cells) == width]
-            cells = [cell for row in even[:20] for cell in row.filled[:50]]
-            numbers = sum(map(is_number, cells)) / len(cells)
-            if delimiter == "\t" and numbers and len(even) == len(rows):
-                return delimiter  # spaces would also split "room 1"
-            scores[delimiter] = len(even) / len(rows) * (0.1 + numbers)
-        # One column of decimal commas, or two columns? Only a header can tell.
-        one_name = set(scores) == {","} and "," not in head[0] and not is_number(head[0])
-        if one_name and all(map(is_number, head[len(head) // 2 :])):
-            return ";"
-        return max(scores, key=scores.__getitem__, default=";")
+        first, late = "".join(head[:1]), head[len(head) // 2 :]
+        if "," not in first and all(map(_DECIMAL_COMMA.fullmatch, head[1:])):
+            return ";"  # one column, whose commas are decimal
+        evenness, scores = {}, {}
+        for each in _DELIMITERS:
+            evenness[each], numbers = self._try(head, each)
+            scores[each] = (evenness[each] * (0.1 + numbers), each in first)
+        # Spaces, and commas between digits, stand inside cells too: they yield to the others.
+        weak = " " if any(map(_BARE_COMMA.search, late)) else " ,"
+        best = max(evenness[each] for each in _DELIMITERS if each not in weak)
+        left = (each for each in _DELIMITERS if each not in weak or evenness[each] > best)
+        return max(left, key=scores.__getitem__)
+
+    def _try(self, lines: list[str], delimiter: str) -> tuple[float, float]:
+        """The share of rows that have the usual width, and of their cells that are numbers."""
+        rows: list[Row] = []
+        with suppress(InputError):
+            rows.extend(self._split(lines, delimiter))
+        rows = rows[len(rows) // 2 :]  # clear of any titles
+        width = usual_width(rows)
+        even = [row for row in rows if len(row.cells) == width]
+        cells = [cell for row in even[:20] for cell in row.filled[:50]]
+        if len(cells) <= len(even[:20]) or sum(cell.count('"') % 2 for cell in cells) >= 20:
+            return 0, 0  # it splits nothing, or splits what was quoted
+        return len(even) / len(rows), sum(map(is_number, cells)) / len(cells)
 
     def _check_size(self, lines: list[str]) -> None:
         if self.delimiter == " ":
@@ -133,10 +143,12 @@ def _take_comments(lines: list[str]) -> dict[int, str]:
         for number, line in enumerate(lines, 1)
         if _COMMENT.match(line) or ("---" in line and not line.strip("-+|: \t"))
     }
-    # Where every row starts with "#17" or "@name", those are cells.
-    last = islice(filter(None, map(str.strip, reversed(lines))), 3)
-    if all(re.match(r"[#@]\w", line) for line in last):
-        found = {number: line for number, line in found.items() if not re.match(r"[#@]\w", line)}
+    # Where many of the last rows start as "#17" does, those are cells.
+    last = list(islice(filter(None, map(str.strip, reversed(lines))), 50))
+    if sum(bool(re.match(r"#\w", line)) for line in last[: len(last) // 2]) > max(
+        2, len(last) / 10
+    ):
+        found = {number: line for number, line in found.items() if not re.match(r"#\w", line)}
     for number in found:
         lines[number - 1] = ""
     return found

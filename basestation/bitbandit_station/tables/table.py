@@ -16,6 +16,8 @@ from .layout import Layout
 from .splitting import MAX_BYTES, Sheet
 from .wording import listing, on_lines, quote
 
+_MONITOR_STAMP = re.compile(r"\n\d\d:\d\d:\d\d\.\d{3} -> ")  # as the Arduino IDE writes it
+
 
 @dataclass(eq=False)
 class Column:
@@ -38,7 +40,10 @@ class Table:
         """`expected` names help to find the header. They need not be in it."""
         self.path = path
         self.notes: list[str] = []
-        sheet = Sheet(path, read_text(path, MAX_BYTES, self.notes))
+        text, stamps = _MONITOR_STAMP.subn("\n", "\n" + read_text(path, MAX_BYTES, self.notes))
+        if stamps:
+            self.notes.append("skipped the serial monitor's time at the start of each line")
+        sheet = Sheet(path, text[1:])
         layout = Layout(sheet, expected, self.notes)
         self.delimiter = sheet.delimiter
         self.has_header = bool(layout.names)
