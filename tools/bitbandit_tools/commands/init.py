@@ -12,6 +12,7 @@ from bitbandit_station.keys import create_keys, key_path
 from bitbandit_station.trial import Trial
 from bitbandit_station.trial_file import load_trial, make_trial, trial_text
 
+from .. import options
 from ..console import note, out
 
 _STARTER = {
@@ -32,33 +33,27 @@ def init(
         Path | None,
         typer.Option("--from", metavar="FILE", help="Take readings, ranges and arms from a table."),
     ] = None,
-    label: Annotated[
-        str | None, typer.Option(metavar="COL", help="The column that names the right arm.")
-    ] = None,
-    rewards: Annotated[
-        str, typer.Option(metavar="COL,…", help="Or a column for each arm, with what it paid.")
-    ] = "",
-    ignore: Annotated[str, typer.Option(metavar="COL,…", help="Columns to leave out.")] = "",
-    scheme: Annotated[
-        str | None, typer.Option(help="lean (the default), paper, onebit or full.")
-    ] = None,
-    bits: Annotated[
-        int | None, typer.Option(help="Bits for each reading under lean: 1 to 8, 3 by default.")
-    ] = None,
+    label: options.Label = None,
+    rewards: options.Rewards = "",
+    ignore: options.Ignore = "",
+    scheme: options.Scheme = None,
+    bits: options.Bits = None,
 ) -> None:
     """Write a new trial file and its secret key. Never overwrites either."""
-    given = {"scheme": scheme, "bits": bits}
-    settings = {key: value for key, value in given.items() if value is not None}
+    settings = options.scheme_keys(scheme, bits)
     if table is None and (label is not None or rewards or ignore):
         raise InputError("--label, --rewards and --ignore name columns of a table: add --from FILE")
     _check_place(trial, rewriting=bool(table or settings))
     if trial.exists():
-        made = load_trial(trial)
+        notes: list[str] = []
+        made = load_trial(trial, notes)
+        for message in notes:
+            note(message)
         create_keys(trial)
         out.print(f"Kept {trial}: {_summary(made)}.")
     else:
         if table:
-            made = _from_table(trial, table, settings, label, _split(rewards), _split(ignore))
+            made = _from_table(trial, table, settings, label, rewards, ignore)
         else:
             made = make_trial(_STARTER | settings)
         _write(trial, made)
@@ -94,21 +89,19 @@ def _check_place(trial: Path, rewriting: bool) -> None:
         )
 
 
-def _split(columns: str) -> list[str]:
-    return [column for column in columns.split(",") if column.strip()]
-
-
 def _from_table(
     trial: Path,
     table: Path,
     settings: dict[str, Any],
     label: str | None,
-    rewards: list[str],
-    ignore: list[str],
+    rewards: str,
+    ignore: str,
 ) -> Trial:
     from bitbandit_station.tables import load_dataset
 
-    data = load_dataset(table, label=label, rewards=rewards, ignore=ignore)
+    data = load_dataset(
+        table, label=label, rewards=options.columns(rewards), ignore=options.columns(ignore)
+    )
     for message in data.notes:
         note(message)
     keys = {"name": trial.stem, "arms": data.arms, "readings": data.readings, "reward": data.reward}
