@@ -1,0 +1,150 @@
+"""What the LoRaWAN network servers have in common: JSON over MQTT, and the size of a downlink."""
+
+import base64
+import json
+import logging
+import re
+from abc import abstractmethod
+from typing import Any, NamedTuple
+
+from ..channel import Channel, Packet
+from ..trial import Trial
+from .base import Link
+from .broker import Broker
+from .mqtt import Connection
+
+log = logging.getLogger(__name__)
+
+_MAX_MESSAGE = 1 << 20
+_MAX_FRAME = 242
+_USUAL_MTU = 51  # where the region is unknown
+# The longest reply in the first receive window, by the uplink's spreading factor.
+_WIDE_DOWNLINKS = {7: 222, 8: 222, 9: 222, 10: 222, 11: 109, 12: 33}
+_REPLY_BYTES = {
+    "EU868": {7: 222, 8: 222, 9: 115, 10: 51, 11: 51, 12: 51},
+    "US915": _WIDE_DOWNLINKS,
+    "AU915": _WIDE_DOWNLINKS,
+    "AS923": {7: 222, 8: 125, 9: 53, 10: 11},
+}
+
+
+class Uplink(NamedTuple):
+    """The fields of a server's message, as yet unchecked. Servers leave out zeros and blanks."""
+
+    eui: Any
+    fport: Any
+    data: Any
+    session: Any
+    counter: Any
+    sf: Any
+    gateways: Any
+
+
+class NetworkServerLink(Link):
+    """A reply's address is the device's name in the server's topics."""
+
+    def __init__(self, broker: Broker, topic: str, trial: Trial) -> None:
+        """`topic` has a + where the device's name stands."""
+        radio = trial.radio
+        self._reply_bytes = _REPLY_BYTES.get(radio.region, {}) if radio else {}
+        mtu = self._reply_bytes.get(radio.sf, _USUAL_MTU) if radio else _USUAL_MTU
+        self.channel = Channel(broker.name, mtu=mtu, broadcast=False, compact=True)
+        self._broker = broker
+        self._connection = Connection(broker, topic)
+        self._topic = re.compile(re.escape(topic).replace(r"\+", "([0-9A-Za-z_-]{1,64})"))
+        self._other_ports: set[int] = set()
+
+    def open(self) -> None:
+        self._connection.open()
+
+    def close(self) -> None:
+        self._connection.close()
+
+    def read(self, timeout_s: float) -> list[Packet]:
+        packets = (self.packet(*message) for message in self._connection.read(timeout_s))
+        return [packet for packet in packets if packet is not None]
+
+    def write(self, frame: bytes, address: Any = None) -> None:
+        topic, message = self._downlink(address, base64.b64encode(frame).decode())
+        self._connection.publish(topic, json.dumps(message))
+
+    def packet(self, topic: str, payload: bytes) -> Packet | None:
+        """None for another application's uplink; an empty packet, to be counted, for nonsense."""
+        try:
+            found = self._topic.fullmatch(topic)
+            message = json.loads(payload) if len(payload) <= _MAX_MESSAGE else None
+            if not (found and isinstance(message, dict)):
+                raise ValueError("not an uplink event")
+            return self._checked(found[1], self._uplink(found[1], message))
+        except (ValueError, RecursionError):
+            log.debug("%s: a message is not a JSON uplink event", self.channel.name)
+            return Packet(b"")
+
+    def _checked(self, device: str, uplink: Uplink) -> Packet | None:
+        fport = _whole(uplink.fport, 255)
+        if fport != self._broker.fport:
+            if fport and fport not in self._other_ports:  # 0 is the modem talking to the network
+                self._other_ports.add(fport)
+                log.info("%s: ignoring uplinks on fport %d", self.channel.name, fport)
+            return None
+        data = base64.b64decode(_text(uplink.data, ".*"), validate=True)
+        if not data:
+            return None
+        sender = _text(uplink.eui, "[0-9A-Fa-f]{16}").lower()
+        if not sender or len(data) > _MAX_FRAME:
+            raise ValueError("not from a LoRaWAN device")
+        rssi, snr = _best_signal(uplink.gateways)
+        return Packet(
+            data,
+            rssi,
+            snr,
+            address=device,
+            sender=sender,
+            session=_text(uplink.session, "[0-9A-Fa-f]{8}").lower(),
+            counter=_whole(uplink.counter, 2**32 - 1),
+            mtu=self._reply_bytes.get(uplink.sf) if type(uplink.sf) is int else None,
+        )
+
+    @abstractmethod
+    def _uplink(self, device: str, message: dict[str, Any]) -> Uplink: ...
+
+    @abstractmethod
+    def _downlink(self, device: str, data: str) -> tuple[str, dict[str, Any]]:
+        """The topic and the message that queue `data`, which is in base64."""
+
+
+def dig(value: Any, *path: str) -> Any:
+    """A nested field, or None where the way to it is missing."""
+    for name in path:
+        value = value.get(name) if isinstance(value, dict) else None
+    return value
+
+
+def _whole(value: Any, most: int) -> int:
+    if value is None:
+        return 0
+    if type(value) is not int or not 0 <= value <= most:
+        raise ValueError("not a whole number in range")
+    return value
+
+
+def _text(value: Any, pattern: str) -> str:
+    if value is None or value == "":
+        return ""
+    if not (isinstance(value, str) and re.fullmatch(pattern, value)):
+        raise ValueError("not the text that was expected")
+    return value
+
+
+def _best_signal(gateways: Any) -> tuple[float | None, float | None]:
+    """The RSSI and SNR at the gateway that heard the uplink loudest."""
+    heard = [
+        (rssi, _level(gateway.get("snr", 0)))
+        for gateway in (gateways if isinstance(gateways, list) else ())
+        if (rssi := _level(dig(gateway, "rssi"))) is not None
+    ]
+    return max(heard, key=lambda signal: signal[0], default=(None, None))
+
+
+def _level(value: Any) -> float | None:
+    return float(value) if type(value) in (int, float) and -300 < value < 300 else None
