@@ -10,7 +10,6 @@ from bitbandit_station.trial import Trial
 from .modules import link_kinds
 
 WIRES = ("serial", "pyserial", "udp")  # every other kind is a radio
-LORAWAN = ("wio_e5", "rak3172")
 
 # Longer runs of digits, and those that start with 0, are keys and EUIs.
 _WHOLE = re.compile(r"0|-?[1-9][0-9]{0,8}")
@@ -44,9 +43,6 @@ def check_link(link: dict[str, Any], trial: Trial) -> None:
         raise InputError(
             f"--link {kind} needs a [radio] table in the trial file, with the region at least"
         )
-    if (kind in LORAWAN) != trial.radio.lorawan:
-        wanted = str(kind in LORAWAN).lower()
-        raise InputError(f"--link {kind} needs lorawan = {wanted} in the trial's [radio] table")
     lora_chip(link)
 
 

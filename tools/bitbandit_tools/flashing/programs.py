@@ -87,7 +87,7 @@ def starter_main(trial: Trial, on_air: bool) -> bytes:
         _STARTER.format(
             imports=_IMPORT.format(module="bitbandit_agent", name="Agent"),
             arms=trial.arms,
-            pause_ms="60_000" if on_air else "100",
+            pause_ms="60_000" if on_air else "50",
             sensors="\n".join(f"    {line}" for line in sensors),
             story=story,
             share=share,
