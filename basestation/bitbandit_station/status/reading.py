@@ -1,9 +1,10 @@
 """Opens a trial's database beside a running station, without writing to it."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
+from ..errors import InputError
 from ..identity import check_store
 from ..store import Store, database_path
 from ..trainer import Trainer
@@ -14,8 +15,14 @@ from ..trial import Trial
 def open_trial(trial_path: Path, trial: Trial) -> Iterator[tuple[Store, Trainer]]:
     """As of the last commit. A trial with no database yet reads as an empty one."""
     path = database_path(trial_path)
-    with Store(path, read_only=True) if path.exists() else Store() as store:
-        check_store(store, trial)
+    with ExitStack() as stack:
+        store = stack.enter_context(Store(path, read_only=True) if path.exists() else Store())
+        try:
+            check_store(store, trial)
+        except InputError:
+            if next(store.frames(), None):
+                raise
+            store = stack.enter_context(Store())  # the next station will start it afresh too
         trainer = Trainer(trial, store, read_only=True)
         trainer.catch_up()
         yield store, trainer

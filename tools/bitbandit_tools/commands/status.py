@@ -1,27 +1,27 @@
 """`bitbandit status`: how a trial is doing."""
 
+import time
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from bitbandit_station.status import open_trial
-from bitbandit_station.tally import Tally
+from bitbandit_station.status import take_snapshot
 from bitbandit_station.trial_file import load_trial
 
 from .. import options
-from ..console import out, print_json
+from ..console import print_json
+from ..status_text import print_status
 
 
 def status(
-    trial: Annotated[Path, typer.Argument(help="The trial file.")], json: options.Json = False
+    trial: Annotated[Path, typer.Argument(help="The trial file.")],
+    everything: Annotated[
+        bool, typer.Option("--all", help="List every arm, reading and device.")
+    ] = False,
+    json: options.Json = False,
 ) -> None:
-    """Show how a trial is doing, whether or not its station runs."""
-    with open_trial(trial, load_trial(trial)) as (store, trainer):
-        tally = Tally(store)
-        counts = {
-            "reports": trainer.reports,
-            "duplicates": tally.duplicates,
-            "rejected": tally.rejected.total(),
-        }
-    print_json(counts) if json else out.print(", ".join(f"{n} {k}" for k, n in counts.items()))
+    """Show what needs attention and what has been learned, whether or not a station runs."""
+    snapshot = take_snapshot(trial, load_trial(trial), time.time())
+    print_json(asdict(snapshot)) if json else print_status(snapshot, everything)

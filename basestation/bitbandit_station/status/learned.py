@@ -1,0 +1,127 @@
+"""What the learner knows, in the user's own names and units."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..history import History
+from ..learners import Learner
+from ..learners.units import Floats
+from .wording import round_step, with_unit
+
+_DEVIATIONS = 1.96  # a margin holds the truth 95 times in 100, if the reward is linear
+_MOST_POINTS = 64
+_REPORTS_A_POINT = 25  # fewer would draw mostly noise
+
+
+@dataclass
+class Point:
+    """A stretch of the trial. Each holds about as many reports as the next."""
+
+    reports: int  # up to its end
+    time: float  # its mean
+    reward: float  # its mean
+    shares: list[float] | None  # of each arm; None where reports name no arm
+
+
+@dataclass
+class Feature:
+    name: str
+    unit: str
+    typical: float
+    step: float  # a round number near its standard deviation; 1 for a category
+    change: str  # that step in words
+
+
+@dataclass
+class Arm:
+    name: str | None  # None for the one model that all arms of a per-arm trial share
+    reward: float  # expected at the typical readings
+    margin: float
+    slopes: list[float]  # for each feature: reward for one of its units
+    margins: list[float]
+
+
+def names_arms(learner: Learner) -> bool:
+    """Whether a report says which arm was played."""
+    return learner.trial.scheme != "onebit" and not learner.trial.per_arm
+
+
+def course(history: History, learner: Learner) -> list[Point]:
+    if not history.reports:
+        return []
+    used = int(np.flatnonzero(history.buckets[:, 0])[-1]) + 1
+    size = 1 << (-(-history.reports // used) - 1).bit_length()  # of a bucket: a power of two
+    points = max(1, min(_MOST_POINTS, history.reports // _REPORTS_A_POINT))
+    starts = np.arange(0, used, -(-used // points))
+    if len(starts) > 1 and 2 * (history.reports - starts[-1] * size) < starts[1] * size:
+        starts = starts[:-1]  # a stretch that has only begun joins the one before
+    sums = np.add.reduceat(history.buckets[:used], starts)
+    means = sums / sums[:, :1]
+    rewards = learner.units.to_rewards(means[:, 2]).tolist()
+    ends = [*(starts[1:] * size).tolist(), history.reports]
+    return [
+        Point(end, mean[1], reward, mean[3:] if names_arms(learner) else None)
+        for end, mean, reward in zip(ends, means.tolist(), rewards, strict=True)
+    ]
+
+
+def lately(history: list[Point]) -> Point:
+    """About the last tenth of the reports, as one stretch."""
+    points = history[-math.ceil(len(history) / 10) :]
+    sizes = np.diff([0, *(point.reports for point in history)])[-len(points) :]
+    rows = [[point.time, point.reward, *(point.shares or ())] for point in points]
+    time, reward, *shares = np.average(rows, axis=0, weights=sizes).tolist()
+    return Point(history[-1].reports, time, reward, shares or None)
+
+
+def knowledge(learner: Learner) -> tuple[list[Feature], list[Arm]]:
+    """Raises InputError if `onebit` cannot read its sample."""
+    trial, units = learner.trial, learner.units
+    theta, covariance, centre, spread = learner.estimate()
+    features, contrasts = _contrasts(learner, centre, spread)
+    values = units.reward_span * theta @ contrasts.T
+    values[:, 0] += units.reward_low
+    variances = np.maximum(((contrasts @ covariance) * contrasts).sum(axis=2), 0)
+    margins = _DEVIATIONS * units.reward_span * np.sqrt(variances)
+    names = [None] if trial.per_arm else trial.arms
+    return features, [
+        Arm(name, value[0], margin[0], value[1:], margin[1:])
+        for name, value, margin in zip(names, values.tolist(), margins.tolist(), strict=True)
+    ]
+
+
+def strongest(features: list[Feature], arm: Arm, most: int) -> list[tuple[Feature, float, float]]:
+    """The surest effects of a step, with their margins. If all fit, in the trial's order."""
+    effects = [
+        (feature, slope * feature.step, margin * feature.step)
+        for feature, slope, margin in zip(features, arm.slopes, arm.margins, strict=True)
+    ]
+    if len(effects) > most:
+        effects.sort(key=lambda effect: effect[2] - abs(effect[1]))
+    return effects[:most]
+
+
+def _contrasts(learner: Learner, centre: Floats, spread: Floats) -> tuple[list[Feature], Floats]:
+    """The combinations of theta to show: the reward at the centre, then one for each feature."""
+    units = learner.units
+    typical = units.to_features(centre).tolist()
+    # A reading that stands still has no spread to take a step from.
+    deviations = (np.where(spread > 1e-3, spread, 0.5) * units.halves).tolist()
+    contrasts = np.diag(np.append(1, 1 / units.halves))
+    contrasts[0, 1:] = centre
+    features: list[Feature] = []
+    for reading in learner.trial.readings:
+        first, marked = len(features), len(reading.marked)
+        for i, feature in enumerate(reading.features, first):
+            step = 1.0 if reading.categories else round_step(deviations[i])
+            if not reading.categories:
+                change = f"per {with_unit(step, feature.unit)}"
+            else:
+                change = f"against {reading.categories[0] if marked == 1 else 'the usual mix'}"
+            features.append(Feature(feature.name, feature.unit, typical[i], step, change))
+        if marked > 1:  # such features add up to 1, so that no slope means anything alone
+            block = slice(first + 1, first + 1 + marked)
+            contrasts[block, block] = 2 * np.eye(marked) - 1 - contrasts[0, block]
+    return features, contrasts

@@ -1,0 +1,182 @@
+"""The state of each device and link, and the frames that were turned away."""
+
+import math
+from bisect import bisect
+from dataclasses import dataclass
+
+from .. import records
+from ..catalogue import Catalogue
+from ..gate import CAUSES
+from ..tally import Tally
+from ..trial import Trial
+
+# A device's flags, the worst first, and what the page calls them.
+FLAGS = {
+    "mismatched": "other settings",
+    "flooding": "flooding",
+    "silent": "silent",
+    "lossy": "heavy loss",
+    "stale": "stale model",
+    "revoked": "revoked",
+}
+HEAVY_LOSS = 0.2
+_LEAST_SENT = 30  # before a share of losses means anything
+_LEAST_FRAMES = 10  # before a device should have picked up a model
+_DELIVERY_S = 60
+_MISSED_REPORTS = 6
+_SHORTEST_SILENCE_S = 600
+_LONGEST_SILENCE_S = 2 * 86_400
+_RARE = 1.2  # below this, a count that halves each hour says nothing of a device's pace
+
+
+@dataclass
+class Device:
+    name: str
+    link: str
+    heard: float
+    rssi: float | None
+    snr: float | None
+    reports: int
+    lost: int
+    loss: float
+    weight: float  # of its next report in learning
+    model: int | None  # the one that it last reported under
+    model_time: float | None
+    flags: list[str]
+
+
+@dataclass
+class Link:
+    name: str
+    up: bool
+    since: float
+    trouble: str
+    sent_s: float  # on air in the last hour
+    heard_s: float
+    budget_s: float | None
+
+
+@dataclass
+class Cause:
+    cause: str
+    meaning: str
+    frames: int
+    latest: float | None  # None once the log of rejections has moved on
+    link: str | None
+
+
+def links(tally: Tally, running: bool, now: float) -> list[Link]:
+    return [
+        Link(name, running and s.up, s.since, s.trouble, *s.last_hour_s(now), s.budget_s)
+        for name, s in tally.links.items()
+    ]
+
+
+def causes(tally: Tally, rejections: list[records.Rejection]) -> list[Cause]:
+    latest = {each.cause: (each.time, each.link) for each in reversed(rejections)}
+    return [
+        Cause(cause, CAUSES.get(cause, cause), frames, *latest.get(cause, (None, None)))
+        for cause, frames in tally.rejected.most_common()
+    ]
+
+
+class Examiner:
+    """Judges devices as of `now`, the last time that the station listened."""
+
+    def __init__(
+        self, trial: Trial, models: Catalogue, tally: Tally, revoked: set[str], now: float
+    ) -> None:
+        self._trial = trial
+        self._models = models
+        self._links = tally.links
+        self._revoked = revoked
+        self._now = now
+
+    def examine(self, device: records.Device) -> Device:
+        held = self._models.numbered(device.model) if device.model else None
+        sent = device.reports + device.lost
+        loss, weight = device.lost / max(sent, 1), self._weight(device)
+        if device.name in self._revoked:
+            flags = ["revoked"]
+        elif device.mismatched:
+            flags = ["mismatched"]
+        elif self._silent(device):
+            flags = ["silent"]
+        else:
+            found = {
+                "flooding": weight < 1,
+                "lossy": sent >= _LEAST_SENT and loss >= HEAVY_LOSS,
+                "stale": self._stale(device, held),
+            }
+            flags = [flag for flag, raised in found.items() if raised]
+        return Device(
+            name=device.name,
+            link=device.link,
+            heard=device.heard,
+            rssi=_finite(device.rssi),
+            snr=_finite(device.snr),
+            reports=device.reports,
+            lost=device.lost,
+            loss=loss,
+            weight=weight,
+            model=held.number if held else None,
+            model_time=held.time if held else None,
+            flags=flags,
+        )
+
+    def recent_reports(self, device: records.Device) -> float:
+        """From one to two hours' worth."""
+        return device.recent * self._fade(device)
+
+    def _fade(self, device: records.Device) -> float:
+        return math.pow(0.5, max(0, self._now // 3600 - device.hour))
+
+    def _weight(self, device: records.Device) -> float:
+        floor = 2 * self._trial.learning.device_reports_per_hour
+        allowed = max(floor, device.allowance * self._fade(device))
+        recent = self.recent_reports(device)
+        return allowed / recent if device.allowance and recent > allowed else 1.0
+
+    def _silent(self, device: records.Device) -> bool:
+        link = self._links.get(device.link)
+        if link and not link.up:
+            return False  # nobody could have heard it
+        patience_s: float = _LONGEST_SILENCE_S
+        if device.recent >= _RARE:
+            patience_s = max(_SHORTEST_SILENCE_S, _MISSED_REPORTS * 7200 / device.recent)
+        if self._trial.packing.max_reports > 1:
+            patience_s += self._trial.packing.max_age_s
+        return self._now - max(device.heard, link.since if link else 0) > patience_s
+
+    def _stale(self, device: records.Device, held: records.Published | None) -> bool:
+        """It lacks over half of what was known a little before it was last heard."""
+        if device.reports < _LEAST_FRAMES * self._trial.packing.max_reports:
+            return False
+        if not held:
+            return True
+        offered = self._published_by(device.heard - _DELIVERY_S)
+        known = min(offered, self._trial.learning.half_life_reports or math.inf)
+        return offered - held.evidence > max(known / 2, _LEAST_SENT)
+
+    def _published_by(self, time: float) -> float:
+        """The evidence behind the model that was the newest then."""
+
+        def published(number: int) -> float:
+            model = self._models.numbered(number)
+            return model.time if model else 0
+
+        later = bisect(range(self._models.next_number()), time, key=published)
+        model = self._models.numbered(later - 1)
+        return model.evidence if model else 0
+
+
+def worst_first(device: Device) -> tuple[int, int, str]:
+    """Healthy devices come after those in trouble and before the revoked, each kind by id."""
+    order = [*FLAGS][:-1]
+    flag = device.flags[0] if device.flags else ""
+    rank = order.index(flag) if flag in order else len(order) + bool(flag)
+    return rank, len(device.name), device.name
+
+
+def _finite(value: float | None) -> float | None:
+    return value if value is not None and math.isfinite(value) else None

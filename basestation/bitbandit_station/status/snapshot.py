@@ -1,0 +1,111 @@
+"""All that `status`, the page and `report` show. `status --json` prints it as it is."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..errors import InputError
+from ..registry import Registry
+from ..tally import HEARTBEAT_S, Tally
+from ..trial import Trial
+from . import alerts, network
+from .alerts import Alert
+from .learned import Arm, Feature, Point, course, knowledge, names_arms
+from .reading import open_trial
+
+_MISSED_HEARTBEAT_S = 2 * HEARTBEAT_S
+
+
+@dataclass
+class Reward:
+    name: str
+    unit: str
+    low: float
+    high: float
+
+
+@dataclass
+class Snapshot:
+    """Times are seconds since 1970."""
+
+    format: int
+    name: str
+    scheme: str
+    time: float
+    running: bool
+    alerts: list[Alert]
+    reports: int
+    duplicates: int
+    rejected: int
+    downlinks: int
+    model: int | None  # the newest
+    model_time: float | None
+    reward: Reward
+    arms: list[str]
+    shares: list[float] | None  # of each arm, over the whole trial
+    history: list[Point]
+    features: list[Feature]
+    learned: list[Arm]
+    devices: list[network.Device]
+    links: list[network.Link]
+    rejections: list[network.Cause]
+
+
+def take_snapshot(trial_path: Path, trial: Trial, now: float) -> Snapshot:
+    """Reads a checkpoint and the few frames after it, however long the trial has run."""
+    found: list[Alert] = []
+    try:
+        revoked = Registry(trial_path).revoked()
+    except (InputError, OSError) as error:
+        revoked = set()
+        found.append(Alert("registry", "fault", "The revocations cannot be read", str(error)))
+
+    with open_trial(trial_path, trial) as (store, trainer):
+        tally, rejections, stored = Tally(store), store.rejections(), store.devices()
+        running = tally.running and now - tally.saved_at < _MISSED_HEARTBEAT_S
+        listened = now if running else tally.saved_at
+        examiner = network.Examiner(trial, trainer.models, tally, revoked, listened)
+        devices = sorted(map(examiner.examine, stored), key=network.worst_first)
+    learner, newest, file = trainer.learner, trainer.models.newest, str(trial_path)
+    links = network.links(tally, running, now)
+
+    found += alerts.of_station(tally, running, file, now)
+    found += alerts.of_links(links if running else [], file, now)
+    found += alerts.of_devices(devices, running, file)
+    last_hour = [each for each in rejections if listened - each.time < 3600]
+    found += alerts.of_rejections(
+        last_hour, devices, sum(map(examiner.recent_reports, stored)), file
+    )
+    try:
+        features, arms = knowledge(learner)
+        found += map(alerts.of_learner, learner.warnings())
+    except InputError as error:
+        features, arms = [], []
+        found.append(Alert("sample", "fault", "The sample of readings cannot be read", str(error)))
+    if not (trainer.reports or (newest and trial.learning.warm_start)):
+        features, arms = [], []
+
+    played = trainer.history.buckets[:, 3:].sum(axis=0)
+    has_shares = trainer.reports and names_arms(learner)
+    return Snapshot(
+        format=1,
+        name=trial.name or trial_path.stem,
+        scheme=trial.scheme,
+        time=now,
+        running=running,
+        alerts=sorted(found, key=lambda alert: alerts.LEVELS.index(alert.level)),
+        reports=trainer.reports,
+        duplicates=tally.duplicates,
+        rejected=tally.rejected.total(),
+        downlinks=tally.downlinks,
+        model=newest.number if newest else None,
+        model_time=newest.time if newest else None,
+        reward=Reward(trial.reward.name, trial.reward.unit, *trial.reward.range),
+        arms=list(trial.arms),
+        shares=(played / played.sum()).tolist() if has_shares else None,
+        history=course(trainer.history, learner),
+        features=features,
+        learned=arms,
+        devices=devices,
+        links=links,
+        rejections=network.causes(tally, rejections),
+    )

@@ -1,0 +1,29 @@
+"""`bitbandit report`: the status page as a file to keep or send."""
+
+import time
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from bitbandit_station.page import render_page
+from bitbandit_station.status import take_snapshot
+from bitbandit_station.trial_file import load_trial
+
+from .. import console
+from ..output import writing
+
+
+def report(
+    trial: Annotated[Path, typer.Argument(help="The trial file.")],
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="By default the trial's name, ending in .html."),
+    ] = None,
+) -> None:
+    """Write the status page as one HTML file that needs nothing else, and print its path."""
+    settings = load_trial(trial)
+    out = out or trial.with_suffix(".html")
+    with writing(out, trial, settings) as file:
+        file.write(render_page(take_snapshot(trial, settings, time.time())))
+    console.out.print(str(out))

@@ -1,0 +1,167 @@
+"""A snapshot for the terminal, in the order of the status page."""
+
+import textwrap
+from collections.abc import Iterator, Sequence
+
+from rich.text import Text
+
+from bitbandit_station.status import Snapshot
+from bitbandit_station.status.learned import lately, strongest
+from bitbandit_station.status.network import FLAGS
+from bitbandit_station.status.wording import (
+    amount,
+    count,
+    duration,
+    moment,
+    percent,
+    printable,
+    why_no_arms,
+)
+
+from .console import out
+
+_STYLES = {"fault": "bold red", "warning": "bold yellow", "note": "bold blue"}
+_BARS = "▁▂▃▄▅▆▇█"
+_PLAIN = str.maketrans({"±": "+-"} | dict(zip(_BARS, "_.-:=+*#", strict=True)))
+_MOST_ARMS, _MOST_EFFECTS, _MOST_DEVICES = 10, 4, 12
+
+_Line = tuple[str, str]  # text and style
+
+
+def print_status(snapshot: Snapshot, everything: bool) -> None:
+    text = Text()
+    for section in (_head, _alerts, _reward, _arms, _devices, _links, _rejections):
+        lines = list(section(snapshot, everything))
+        if lines and text:
+            text.append("\n")
+        for line, style in lines:
+            text.append(_encodable(printable(line).rstrip()) + "\n", style)
+    out.print(text, end="")
+
+
+def _head(s: Snapshot, everything: bool) -> Iterator[_Line]:
+    state = "running" if s.running else "not running"
+    yield f"{s.name} ({s.scheme}): {state}, as of {moment(s.time)}", "bold"
+    counts = f"{count(s.reports, 'report')}, {count(s.duplicates, 'duplicate')}"
+    counts += f", {s.rejected:,} rejected, {count(s.downlinks, 'downlink')}"
+    if s.model_time is not None:
+        counts += f"; model #{s.model}, {duration(s.time - s.model_time)} old"
+    yield counts, ""
+
+
+def _alerts(s: Snapshot, everything: bool) -> Iterator[_Line]:
+    if not s.alerts:
+        yield "Nothing needs your attention.", "green"
+    for alert in s.alerts:
+        yield from _wrapped(alert.title, alert.level.upper(), _STYLES[alert.level])
+        yield from _wrapped(alert.advice, "", "")
+
+
+def _reward(s: Snapshot, everything: bool) -> Iterator[_Line]:
+    if not s.history:
+        return
+    span, rewards = s.reward.high - s.reward.low, [point.reward for point in s.history]
+    first, last = (amount(each, span) for each in (rewards[0], lately(s.history).reward))
+    unit = f" in {s.reward.unit}" if s.reward.unit else ""
+    yield f"Mean {s.reward.name}{unit}: {first} at first, {last} lately", "bold"
+    least, height = min(rewards), max(max(rewards) - min(rewards), span / 20)
+    if len(rewards) > 1:
+        yield "  " + "".join(_BARS[round(7 * (each - least) / height)] for each in rewards), "blue"
+
+
+def _arms(s: Snapshot, everything: bool) -> Iterator[_Line]:
+    if not s.learned:
+        return
+    span = s.reward.high - s.reward.low
+    recent = lately(s.history).shares if s.history else None
+    yield f"Expected {s.reward.name}, and how it changes as a reading rises (95% margins)", "bold"
+    if s.reports and not s.shares:
+        yield f"  {why_no_arms(s.scheme)}", "dim"
+    arms = s.learned if everything else s.learned[:_MOST_ARMS]
+    most = len(s.features) if everything else _MOST_EFFECTS
+    for i, arm in enumerate(arms):
+        played = ""
+        if s.shares and recent:
+            played = f": played {percent(s.shares[i])} in all, {percent(recent[i])} lately"
+        yield f"  {arm.name or 'all arms, by one model'}{played}", "cyan"
+        rows = [(amount(arm.reward, span), f"± {amount(arm.margin, span)}", "at typical readings")]
+        styles = [""]
+        for feature, value, margin in strongest(s.features, arm, most):
+            what = f"{feature.name}, {feature.change}"
+            rows.append((amount(value, span, signed=True), f"± {amount(margin, span)}", what))
+            styles.append("" if abs(value) > margin else "dim")
+        for (value_text, margin_text, what), style in zip(rows, styles, strict=True):
+            yield f"  {value_text:>9} {margin_text}  {what}", style
+    if s.learned[len(arms) :] or s.features[most:]:
+        shown = f"{len(arms)} of {len(s.learned)} arms, " if s.learned[len(arms) :] else ""
+        effects = f"{min(most, len(s.features))} of {len(s.features)} effects each"
+        yield f"  Shown: {shown}{effects}; --all lists all.", "dim"
+
+
+def _devices(s: Snapshot, everything: bool) -> Iterator[_Line]:
+    devices = s.devices if everything else s.devices[:_MOST_DEVICES]
+    if not devices:
+        return
+    rows = [["Device", "Heard", "RSSI", "SNR", "Reports", "Loss", "Model age", ""]]
+    for device in devices:
+        age = "none" if device.model_time is None else duration(s.time - device.model_time)
+        rows.append(
+            [
+                f"  {device.name}",
+                f"{duration(s.time - device.heard)} ago",
+                "-" if device.rssi is None else f"{device.rssi:.0f}",
+                "-" if device.snr is None else f"{device.snr:.1f}",
+                f"{device.reports:,}",
+                percent(device.loss) if device.reports else "-",
+                "newest" if device.model == s.model else age,
+                ", ".join(FLAGS[flag] for flag in device.flags),
+            ]
+        )
+    styles = ["bold", *("yellow" if device.flags else "" for device in devices)]
+    yield from zip(_aligned(rows), styles, strict=True)
+    if rest := s.devices[len(devices) :]:
+        yield f"  {len(rest):,} more; --all lists all.", "dim"
+
+
+def _links(s: Snapshot, everything: bool) -> Iterator[_Line]:
+    if s.links:
+        yield "Links, and their airtime in the last hour", "bold"
+    for link in s.links:
+        state = "up" if link.up else "down" if s.running else "closed"
+        if link.budget_s:
+            used = percent(link.sent_s / link.budget_s)
+            state += f"; sent {link.sent_s:.1f} s of {link.budget_s:g} s ({used})"
+            state += f", heard {link.heard_s:.1f} s"
+        yield f"  {link.name}: {state}", ""
+
+
+def _rejections(s: Snapshot, everything: bool) -> Iterator[_Line]:
+    if s.rejections:
+        yield "Rejected frames", "bold"
+    rows = [[f"  {each.cause}", f"{each.frames:,}", each.meaning] for each in s.rejections]
+    yield from ((line, "") for line in _aligned(rows))
+
+
+def _wrapped(text: str, label: str, style: str) -> Iterator[_Line]:
+    """What is to be typed stays on one line."""
+    parts = printable(text).split("`")
+    parts[1::2] = [part.replace(" ", "\0") for part in parts[1::2]]
+    lines = textwrap.wrap(
+        "".join(parts), max(out.width - 9, 30), break_long_words=False, break_on_hyphens=False
+    )
+    for number, line in enumerate(lines):
+        yield f"{'' if number else label:9}" + line.replace("\0", " "), style
+
+
+def _aligned(rows: Sequence[Sequence[str]]) -> Iterator[str]:
+    """The first and the last column to the left, the numbers between them to the right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for first, *numbers, last in rows:
+        cells = map(str.rjust, numbers, widths[1:])
+        yield "  ".join([first.ljust(widths[0]), *cells, last])
+
+
+def _encodable(line: str) -> str:
+    if not out.encoding.startswith("utf"):
+        line = line.translate(_PLAIN)
+    return line.encode(out.encoding, "replace").decode(out.encoding)
