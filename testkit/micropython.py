@@ -2,6 +2,7 @@
 
 import functools
 import os
+import re
 import subprocess
 import sys
 import tempfile
@@ -33,14 +34,17 @@ def run_32bit(code, *folders, heap_mb=64):
     """On MicroPython for WebAssembly: a board's 31-bit small integers, but no viper or `random`.
 
     Its collector cannot see the variables of running functions, and would free them. So it is
-    switched off, and the code may call `gc.collect()` only outside any function.
+    switched off, and runs only at an unindented line `gc.collect()`, with no function under way.
     """
     import wasmtime
 
     engine, module = _wasm()
     roots = dict.fromkeys([*folders, *(package.parent for package in DEVICE_PACKAGES)])
     mounts = [f"/{i}" for i in range(len(roots))]
-    code = f"import gc, sys; gc.disable(); sys.path[:] = {mounts}\n{code}"
+    steps = [f"exec({step!r})" for step in re.split(r"(?m)^gc\.collect\(\)$", code)]
+    code = f"import gc, sys; gc.disable(); sys.path[:] = {mounts}\n" + "; gc.collect()\n".join(
+        steps
+    )
     wasi = wasmtime.WasiConfig()
     wasi.argv = ["micropython", "-X", f"heapsize={heap_mb}M", "-c", code]
     for root, mount in zip(roots, mounts, strict=True):

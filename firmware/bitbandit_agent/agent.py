@@ -11,7 +11,7 @@ from .policy import Decision, Policy, load
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable, Sequence
+    from collections.abc import Callable, Collection, Sequence
     from typing import Any
 
     from .links import Link
@@ -63,14 +63,13 @@ class Agent:
         self._expand = settings["categories"] and load("bitbandit_agent.categories").expand
         random = Random(_entropy() if seed is None else seed)
         self._policy: Policy = kind(settings, random)
-        self._exchange = Exchange(settings, link, self._policy, random)
+        self._exchange = Exchange(settings, link, self._policy, random, clock)
         self._clock = clock
-        self._then = clock()
 
     def choose(
         self,
         readings: "Sequence[Any]",
-        allowed: "Sequence[int | str] | None" = None,
+        allowed: "Collection[int | str] | None" = None,
         reuse: "Decision | None" = None,
     ) -> Decision:
         """Pick the best arm for these readings; at random until a model has come.
@@ -78,9 +77,11 @@ class Agent:
         `allowed` lists the arms, by name or number, that may be played now. `reuse` is an earlier
         decision to overwrite, which saves allocating one.
         """
-        self._exchange.advance(self._elapsed_ms())
-        if not self._policy.label and not self._exchange.pacer:
-            self._exchange.run()  # ask for the model at once, where sending takes no time
+        data = self.link.receive()
+        if data is not None or not self._policy.label:
+            self._exchange.advance(data)
+            if not (self._policy.label or self._exchange.pacer):
+                self._exchange.run()  # ask for the model at once, where sending takes no time
         decision = reuse or self._policy.new_decision()
         if self._expand:
             readings = self._expand(readings, self._settings)
@@ -89,13 +90,13 @@ class Agent:
 
     def report(self, decision: Decision, reward: float) -> None:
         """Tell the station how a decision went: once, at any time, in any order."""
-        self._exchange.advance(self._elapsed_ms())
-        self._exchange.queue(decision, reward)
-        self._exchange.run()
+        exchange = self._exchange
+        exchange.advance(self.link.receive())
+        exchange.queue(decision, reward)
 
     def poll(self) -> int:
         """Serve the link without waiting. Returns the milliseconds until the next thing is due."""
-        self._exchange.advance(self._elapsed_ms())
+        self._exchange.advance(self.link.receive())
         return self._exchange.run()
 
     def wait(self, ms: int) -> None:
@@ -103,7 +104,7 @@ class Agent:
         start = self._clock()
         self.poll()
         while (left_ms := ms - between_ms(start, self._clock())) > 0:
-            sleep_ms(min(left_ms, _NAP_MS))
+            sleep_ms(int(min(left_ms, _NAP_MS)))
             self.poll()
 
     def flush(self, timeout_ms: int = 0) -> bool:
@@ -139,7 +140,3 @@ class Agent:
             "dropped": self._exchange.outbox.dropped,
             "rejected": self._exchange.rejected,
         }
-
-    def _elapsed_ms(self) -> int:
-        then, self._then = self._then, self._clock()
-        return between_ms(then, self._then)

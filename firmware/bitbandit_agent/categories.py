@@ -10,7 +10,7 @@ def expand(readings: "Sequence[Any]", settings: "dict[str, Any]") -> "list[Any]"
     """`settings["categories"]` lists (name, its categories or None) for every reading."""
     kinds = settings["categories"]
     if settings["per_arm"]:
-        return [row and _expand(row, kinds) for row in readings]
+        return [None if row is None else _expand(row, kinds) for row in readings]
     return _expand(readings, kinds)
 
 

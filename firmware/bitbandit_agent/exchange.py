@@ -7,6 +7,7 @@ from .outbox import Outbox
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable
     from typing import Any
 
     from bitbandit_codec.rounding import Random
@@ -25,11 +26,18 @@ class Exchange:
     """Every timer counts down by elapsed time, so none can be upset by a clock that wraps."""
 
     def __init__(
-        self, settings: "dict[str, Any]", link: "Link", policy: "Policy", random: "Random"
+        self,
+        settings: "dict[str, Any]",
+        link: "Link",
+        policy: "Policy",
+        random: "Random",
+        clock: "Callable[[], int]",
     ) -> None:
         self._link = link
         self._policy = policy
         self._random = random
+        self._clock = clock
+        self.then = clock()  # when the timers last moved
         self._device: int = settings["device"]
         self._fingerprint: bytes = settings["fingerprint"]
         self._mac = None if link.compact else frame.Mac(settings["uplink_key"], self._fingerprint)
@@ -44,6 +52,8 @@ class Exchange:
         )
         self.pacer: Pacer | None = None
         if link.airtime_us(1):
+            if not settings["radio"]:
+                raise ValueError("a radio link needs a [radio] table in the trial")
             from . import pacer
 
             self.pacer = pacer.Pacer(link, settings["radio"], random)
@@ -59,20 +69,29 @@ class Exchange:
         self._ask_ms = 0  # until the next request
         self._quiet_ms = 0  # until a reply over a wire is no longer to be expected
         self._hellos = 0
+        self._filling = 0  # with fewer reports queued than this, and none due, `run` would idle
 
     def queue(self, decision: "Any", reward: float) -> None:
+        """Queue a report, and send what can be sent."""
         label = self._policy.encode(decision, reward, self.count, self._report)
-        if not self.outbox.size:
-            self.due_ms = self._max_age_ms
         self.outbox.add(label, self._report)
         self.count = self.count + 1 & self._count_mask
+        if self.outbox.size >= self._filling or not self.due_ms:
+            self.run()
 
-    def advance(self, elapsed_ms: int) -> None:
-        """Take in what has arrived, and move the timers on."""
-        self.due_ms = max(0, self.due_ms - elapsed_ms)
-        self._ask_ms = max(0, self._ask_ms - elapsed_ms)
-        self._quiet_ms = max(0, self._quiet_ms - elapsed_ms)
-        heard = self._receive()  # first, while what came in the window is still in the radio
+    def advance(self, data: "bytes | None") -> None:
+        """Move the timers on, and take in what has arrived, of which `data` is the first frame."""
+        then, self.then = self.then, self._clock()
+        elapsed_ms = self.then - then & 0x3FFFFFFF  # `between_ms`, without the cost of a call
+        if self.outbox.size:
+            self.due_ms = self.due_ms - elapsed_ms if self.due_ms > elapsed_ms else 0
+        else:
+            self.due_ms = self._max_age_ms
+        if self._ask_ms or self._quiet_ms:
+            self._ask_ms = max(0, self._ask_ms - elapsed_ms)
+            self._quiet_ms = max(0, self._quiet_ms - elapsed_ms)
+        # Before the window closes, while what came in it is still in the radio.
+        heard = data is not None and self._receive(data)
         if self.pacer:
             self.pacer.advance(elapsed_ms, heard, bool(self.inbox.parts))
 
@@ -82,9 +101,11 @@ class Exchange:
 
     def run(self) -> int:
         """Send what can be sent now. Returns the time until there is more to do."""
+        self._filling = 0
         for _ in range(_MAX_FRAMES):
             delay_ms = self._ask()
-            if delay_ms:
+            # A request that is due goes first, or shorter reports would take all the airtime.
+            if delay_ms == IDLE_MS or (delay_ms and self._ask_ms):
                 delay_ms = min(delay_ms, self._send_reports())
             if delay_ms:
                 break
@@ -92,21 +113,21 @@ class Exchange:
             return min(delay_ms, self.pacer.window_ms)
         return delay_ms
 
-    def _receive(self) -> bool:
+    def _receive(self, data: "bytes | None") -> bool:
         heard = False
-        for _ in range(_MAX_FRAMES):
-            data = self._link.receive()
-            if data is None:
-                break
+        self._filling = frames = 0
+        while data is not None:
             try:
-                self.inbox.take(data)
+                # Only progress puts a request off: a stream of other models must not.
+                if self.inbox.take(data):
+                    self._ask_ms = self._patience_ms
+                heard = True
+                self._quiet_ms = self._patience_ms if self.inbox.parts else 0
             except ValueError:
                 # Other agents' uplinks are no fault on a shared channel.
                 self.rejected += not data or data[0] >> 4 != frame.UPLINK >> 12
-                continue
-            heard = True
-            self._ask_ms = self._patience_ms
-            self._quiet_ms = self._patience_ms if self.inbox.parts else 0
+            frames += 1
+            data = self._link.receive() if frames < _MAX_FRAMES else None
         return heard
 
     def _ask(self) -> int:
@@ -119,9 +140,11 @@ class Exchange:
             return self._ask_ms
         payload = inbox.missing() if repair else self._fingerprint
         size = self._overhead + len(payload)
-        delay_ms = self._delay_ms(size) if size <= self._mtu() else IDLE_MS
+        if size > self._mtu():
+            inbox.requests = _MAX_REQUESTS  # so that a newer model may take this one's place
+            return IDLE_MS
         label = frame.MISSING if repair else frame.HELLO
-        delay_ms = delay_ms or self._send(label, self.count, payload)
+        delay_ms = self._delay_ms(size) or self._send(label, self.count, payload)
         if not delay_ms:
             if repair:
                 inbox.requests += 1
@@ -135,16 +158,19 @@ class Exchange:
     def _send_reports(self) -> int:
         """Send one frame of reports. Returns 0 after sending, else the wait."""
         outbox = self.outbox
+        if not outbox.size:
+            return IDLE_MS
         room = 8 * (self._mtu() - self._overhead) - (self._bits < 8)
         most = min(self._max_reports, room // self._bits)
-        if not outbox.size or most < 1:  # a LoRaWAN network may lower the data rate for a while
+        if most < 1:  # a LoRaWAN network may lower the data rate for a while
             return IDLE_MS
         label = outbox.label(0)
+        if outbox.size < most and self.due_ms and outbox.label(outbox.size - 1) == label:
+            self._filling = most if self.inbox.serial and not self.inbox.parts else 0
+            return self.due_ms
         reports = 1
         while reports < min(most, outbox.size) and outbox.label(reports) == label:
             reports += 1
-        if reports == outbox.size and reports < most and self.due_ms:
-            return self.due_ms
         count = self.count - outbox.size & self._count_mask
         delay_ms = self._delay_ms(self._overhead + frame.payload_size(reports, self._bits))
         delay_ms = delay_ms or self._send(label, count, outbox.payload(reports))

@@ -5,7 +5,7 @@ from array import array
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Sequence
+    from collections.abc import Collection, Sequence
     from typing import Any
 
     from .policy import Decision
@@ -28,7 +28,7 @@ def extend(base: "Any") -> "Any":
         def choose(
             self,
             readings: "Sequence[Any]",
-            allowed: "Sequence[int | str] | None",
+            allowed: "Collection[int | str] | None",
             decision: "Decision",
         ) -> None:
             floats, decision._x = decision._x, self._scaled
@@ -41,8 +41,10 @@ def extend(base: "Any") -> "Any":
                 _store(floats, i, played[i], self.edge.declared[i])
 
         def encode(self, decision: "Decision", reward: float, count: int, out: bytearray) -> int:
-            if isinstance(reward, (int, float)):
+            try:
                 _store(decision._x, self.features, reward, self.reward_edge.declared[0])
+            except TypeError:
+                pass  # not a number, which the base class says better
             label: int = super().encode(decision, reward, count, out)
             return label
 

@@ -20,29 +20,32 @@ class Inbox:
         self.wanted = (b"", 0, 0)  # serial, label and last index of those parts
         self.requests = 0  # made since the last new part
 
-    def take(self, data: bytes) -> None:
-        """Raises ValueError for a frame that is damaged or not from this trial's station."""
+    def take(self, data: bytes) -> bool:
+        """Whether the frame was of use. Raises ValueError if it is damaged or foreign."""
         label, index, last, serial, part = frame.open_downlink(data, self._mac, self._compact)
-        if serial and serial <= self.serial:
-            return
+        # A compact part has no serial: one that comes again must not start its model anew.
+        if serial <= self.serial if serial else last and label == self._policy.label:
+            return False
         if last:
             if (serial, label, last) != self.wanted:
                 # On a lossy link, always turning to the newest model would never finish one.
                 loyal = self.requests < _LOYALTY or serial < self.wanted[0]
                 if self.parts and serial and loyal:
-                    return
+                    return False
                 self.parts = {}
                 self.wanted = (serial, label, last)
-            if index not in self.parts:
-                self.requests = 0
+            if index in self.parts:
+                return False
+            self.requests = 0
             self.parts[index] = part
             if len(self.parts) <= last:
-                return
+                return True
             part = b"".join(self.parts[i] for i in range(last + 1))
         self.parts = {}
         if self._compact:
             serial, part = frame.open_compact_model(label, part, self._mac)
         self.install(label, serial, part)
+        return True
 
     def install(self, label: int, serial: bytes, body: bytes) -> None:
         if serial > self.serial:

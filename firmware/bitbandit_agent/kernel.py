@@ -5,37 +5,51 @@ from . import edge
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from array import array
+    from collections.abc import Sequence
+    from typing import Any
 
     from bitbandit_codec.model import Model
 
-Edge = edge.Edge
+
+class Edge(edge.Edge):
+    def convert(self, values: "Sequence[Any]", x: "array[int]") -> None:
+        kind, whole = type, int  # a built-in name costs two look-ups
+        i = 0
+        for first, reach, down, gain, offset in self.table:
+            value = values[i]
+            if kind(value) is whole and 0 <= (n := value - first) < reach:
+                x[i] = (n >> down) * gain + offset >> 16
+            else:
+                x[i] = self.scale(i, value)
+            i += 1
 
 
 class Scorer:
     """Scores each row of a model. Make a new one for each model."""
 
     def __init__(self, model: "Model") -> None:
+        self.scores = list(model.biases)
         self._biases = model.biases
-        features = len(model.lows)
         # Unpacking a tuple is far cheaper than indexing, so weights are kept in tuples of eight.
-        self._blocks = [
-            [
-                tuple(model.weights[row + i] if i < features else 0 for i in range(at, at + 8))
+        # Past the last reading they are 0, and any reading will do.
+        self._blocks = []
+        features = len(model.lows)
+        for at in range(0, features, 8):
+            columns = range(at, at + 8)
+            block = [
+                tuple([model.weights[row + i] if i < features else 0 for i in columns])
                 for row in range(0, len(model.weights), features)
             ]
-            for at in range(0, features, 8)
-        ]
+            self._blocks.append((tuple([i % features for i in columns]), block))
 
-    def score(self, x: "array[int]", scores: "list[int]") -> int:
-        """Fill in each row's score. Returns the best row, or -1 on a tie."""
-        size = len(x)
-        previous: array[int] | list[int] = self._biases
-        i = 0
-        for block in self._blocks:
-            # Past the end the weights are 0, and any reading will do.
-            x0, x1, x2 = x[i], x[(i + 1) % size], x[(i + 2) % size]
-            x3, x4, x5 = x[(i + 3) % size], x[(i + 4) % size], x[(i + 5) % size]
-            x6, x7 = x[(i + 6) % size], x[(i + 7) % size]
+    def score(self, x: "array[int]") -> int:
+        """Fill in `scores`. Returns the best row, or -1 on a tie."""
+        scores = self.scores
+        previous: Sequence[int] = self._biases
+        for (a, b, c, d, e, f, g, h), block in self._blocks:
+            x0, x1, x2 = x[a], x[b], x[c]  # MicroPython would build a tuple for more than three
+            x3, x4, x5 = x[d], x[e], x[f]
+            x6, x7 = x[g], x[h]
             row = 0
             for a, b, c, d, e, f, g, h in block:
                 scores[row] = previous[row] + (
@@ -43,6 +57,5 @@ class Scorer:
                 )
                 row += 1
             previous = scores
-            i += 8
         top = max(scores)
         return scores.index(top) if scores.count(top) == 1 else -1

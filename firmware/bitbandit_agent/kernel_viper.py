@@ -1,8 +1,10 @@
 """The hot loops of a choice, in machine code. Tests hold them equal to kernel.py.
 
-A 64-bit port loads 32-bit words without their sign. Only the low 30 bits of each sum are used,
-and those are right either way.
+A 64-bit port loads 32-bit words without their sign. So the edge's table holds no negative number,
+and only the low 30 bits of each score are used, which are right either way.
 """
+
+from array import array
 
 import micropython
 
@@ -12,7 +14,7 @@ from . import edge
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
+    from collections.abc import Sequence
 
     from bitbandit_codec.model import Model
     from bitbandit_codec.viper_types import ptr16, ptr32
@@ -21,50 +23,59 @@ _HALF = const(1 << 29)
 _LOW_30 = const(0x3FFFFFFF)
 
 # Inside viper `int` is a cast and a literal is a machine word; these stay objects.
-_WHOLE = (int, -_HALF, _HALF)
+_OBJECTS = (type, int, 0)
 
 
 class Edge(edge.Edge):
+    def __init__(self, declared: "Sequence[tuple[str, float, float]]") -> None:
+        super().__init__(declared)
+        self.table = array("i", [n for row in self.table for n in (row[0] + _HALF,) + row[1:]])
+
     @micropython.viper
     def convert(self, values, readings):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN201
-        table = ptr32(self.table)
+        row = ptr32(self.table)
         x = ptr16(readings)
-        kind = type
-        whole, least, most = _WHOLE
-        at = 0
+        kind, whole, zero = _OBJECTS
         for i in range(int(len(readings))):  # noqa: RUF046
             value = values[i]
-            n = _LOW_30
-            if kind(value) is whole and least <= value and value < most:
-                n = int(value) - table[at] & _LOW_30
-            reach = table[at + 1]
-            if n <= reach and reach > 0:
-                x[i] = (n >> table[at + 2]) * table[at + 3] + table[at + 4] >> 16
+            n = -1
+            # Only a small integer is the same object after a sum; `int` would cut a long one.
+            if kind(value) is whole and value + zero is value:
+                n = int(value) + _HALF - row[0]
+            if n >= 0 and n < row[1]:
+                x[i] = (n >> row[2]) * row[3] + row[4] >> 16
             else:
                 x[i] = int(self.scale(i, value))
-            at += 5
+            row = ptr32(int(row) + 20)
 
 
 class Scorer:
     def __init__(self, model: "Model") -> None:
-        self._model: Any = model
+        self.scores = array("i", model.biases)
+        self._biases = model.biases
+        self.weights = model.weights
 
     @micropython.viper
-    def score(self, readings, scores) -> int:  # type: ignore[no-untyped-def]  # noqa: ANN001
-        weights = ptr32(self._model.weights)
-        x = ptr16(readings)
-        biases = ptr32(self._model.biases)
+    def score(self, readings) -> int:  # type: ignore[no-untyped-def]  # noqa: ANN001
+        w = ptr32(self.weights)
+        biases = ptr32(self._biases)
+        scores = ptr32(self.scores)
+        first = ptr16(readings)
         features = int(len(readings))  # noqa: RUF046
         best = -1
         top = -1
-        at = 0
-        for row in range(int(len(scores))):  # noqa: RUF046
+        for row in range(int(len(self.scores))):  # noqa: RUF046
             score = biases[row] + _HALF
-            i = 0
-            while i < features:
-                score += weights[at + i] * x[i]
-                i += 1
-            at += features
+            x = first
+            left = features
+            while left > 3:  # a constant index is one instruction, so step the pointers
+                score += w[0] * x[0] + w[1] * x[1] + w[2] * x[2] + w[3] * x[3]
+                w = ptr32(int(w) + 16)
+                x = ptr16(int(x) + 8)
+                left -= 4
+            for i in range(left):
+                score += w[i] * x[i]
+            w = ptr32(int(w) + 4 * left)
             score &= _LOW_30
             scores[row] = score - _HALF
             if score >= top:

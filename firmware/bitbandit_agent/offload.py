@@ -22,7 +22,7 @@ def _solve(body: bytes, at: int, size: int) -> "list[float]":
             rest = line[j] - sum(line[k] * lower[j][k] for k in range(j))
             if j < i:
                 line[j] = rest / lower[j][j]
-            elif line[i] > 0:  # the floor absorbs single-precision rounding
+            elif line[i] > 1e-30:  # the floor absorbs single-precision rounding
                 line[i] = math.sqrt(max(rest, line[i] * 1e-6))
             else:
                 raise ValueError("bad model")

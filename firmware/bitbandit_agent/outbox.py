@@ -1,6 +1,7 @@
 """Reports that wait for the link: a bounded queue, packed bit to bit when they leave."""
 
-from bitbandit_codec.bits import put
+from struct import pack_into
+
 from bitbandit_codec.frame import payload_size
 
 
@@ -10,6 +11,7 @@ class Outbox:
     def __init__(self, bits: int, capacity: int) -> None:
         self._bits = bits
         self._slot = 2 + (bits + 7) // 8  # the label, then the report
+        self._layout = ">H%ds" % (self._slot - 2)
         self._ring = bytearray(capacity * self._slot)
         self._first = 0
         self.capacity = capacity
@@ -20,13 +22,8 @@ class Outbox:
         if self.size == self.capacity:
             self.remove(1)
             self.dropped += 1
-        ring, at = self._ring, self._at(self.size)
-        ring[at] = label >> 8
-        ring[at + 1] = label & 255
-        at += 2
-        for byte in report:
-            ring[at] = byte
-            at += 1
+        at = (self._first + self.size) % self.capacity * self._slot
+        pack_into(self._layout, self._ring, at, label, report)
         self.size += 1
 
     def remove(self, reports: int) -> None:
@@ -37,21 +34,24 @@ class Outbox:
         at = self._at(i)
         return self._ring[at] << 8 | self._ring[at + 1]
 
-    def slot(self, i: int) -> bytearray:
+    def report(self, i: int) -> bytearray:
         at = self._at(i)
-        return self._ring[at : at + self._slot]
+        return self._ring[at + 2 : at + self._slot]
 
     def payload(self, reports: int) -> bytearray:
-        out = bytearray(payload_size(reports, self._bits))
-        end = 0
+        bits = self._bits
+        if reports == 1 and bits >= 8:
+            return self.report(0)
+        out = bytearray(payload_size(reports, bits))
         for i in range(reports):
-            at = self._at(i) + 2
-            for left in range(self._bits, 0, -8):
-                bits = min(left, 8)
-                end = put(out, end, self._ring[at] >> 8 - bits, bits)
+            at, shift = i * bits >> 3, i * bits & 7
+            for byte in self.report(i):  # its last byte is padded with zeros
+                out[at] |= byte >> shift
                 at += 1
-        if self._bits < 8:
-            put(out, end, 1, 1)
+                if at < len(out):
+                    out[at] = byte << 8 - shift & 255
+        if bits < 8:
+            out[-1] |= 0x80 >> (reports * bits & 7)
         return out
 
     def _at(self, i: int) -> int:

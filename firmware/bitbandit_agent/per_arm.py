@@ -4,7 +4,7 @@ from . import policy
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Sequence
+    from collections.abc import Collection, Sequence
     from typing import Any
 
     from bitbandit_codec.rounding import Random
@@ -13,12 +13,12 @@ if TYPE_CHECKING:
 class Policy(policy.Policy):
     def __init__(self, settings: "dict[str, Any]", random: "Random") -> None:
         super().__init__(settings, random)
-        self._score = [0]
+        self._scores = [0] * len(self.arms)
 
     def choose(
         self,
         readings: "Sequence[Any]",
-        allowed: "Sequence[int | str] | None",
+        allowed: "Collection[int | str] | None",
         decision: policy.Decision,
     ) -> None:
         if len(readings) != len(self.arms):
@@ -26,17 +26,17 @@ class Policy(policy.Policy):
                 "expected readings for each of %d arms, got %d" % (len(self.arms), len(readings))
             )
         decision._label = -1
-        for i in range(len(self.arms if allowed is None else allowed)):
-            arm = i if allowed is None else self._number(allowed[i])
+        for given in self._numbers if allowed is None else allowed:
+            arm: Any = given if allowed is None else self._number(given)
             try:
                 if len(readings[arm]) != self.features:
                     self._wrong_length(readings[arm])
                 self.edge.convert(readings[arm], decision._x)
             except (TypeError, ValueError) as error:
                 raise ValueError("readings of arm '%s': %s" % (self.arms[arm], error))
-            self._scorer.score(decision._x, self._score)
-            self._scores[arm] = self._score[0]
-        arm = self._pick(allowed)
+            self._scorer.score(decision._x)
+            self._scores[arm] = self._scorer.scores[0]
+        arm = self._pick(self._scores, allowed)
         # Converting the winner again is cheaper than keeping every arm's row.
         clipped = self.edge.clipped
         self.edge.convert(readings[arm], decision._x)

@@ -6,7 +6,7 @@ from bitbandit_codec.model import Model
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Sequence
+    from collections.abc import Collection, Sequence
     from typing import Any
 
     from bitbandit_codec.report import ReportCodec
@@ -24,7 +24,8 @@ def load(name: str, viper: bool = False) -> "Any":
     if viper:
         try:
             return load(name + "_viper")
-        except (ImportError, SyntaxError, ValueError):  # absent, no emitter, another processor
+        # It is absent, has no emitter, is for another processor, or has no room to execute in.
+        except (ImportError, SyntaxError, ValueError, MemoryError):
             pass
     return __import__(name, None, None, ("_",))
 
@@ -32,10 +33,10 @@ def load(name: str, viper: bool = False) -> "Any":
 class Decision:
     """One choice, to be handed back with its reward. `arm` counts from 0; `name` is the arm's."""
 
-    def __init__(self, features: int) -> None:
+    def __init__(self, x: "array[int]") -> None:
         self.arm = 0
         self.name = ""
-        self._x = array("H", bytes(2 * features))
+        self._x = x
         self._label = -1  # of the model that it was played under; -1 when no reward is due
 
 
@@ -57,7 +58,7 @@ class Policy:
         self._kernel = load("bitbandit_agent.kernel", viper)
         self.edge = self._kernel.Edge(settings["features"])
         self.reward_edge = self._kernel.Edge((settings["reward"],))
-        self._scores = [0] * len(self.arms)
+        self._numbers = range(len(self.arms))
         self._reward: list[float] = [0]
         self._scaled_reward = array("H", (0,))
         self._use(0, Model(self.features, self._rows, self._grid_bits))
@@ -67,18 +68,18 @@ class Policy:
         self._use(label, self._decode(body, self.features, self._rows, self._grid_bits))
 
     def new_decision(self) -> Decision:
-        return Decision(self.features)
+        return Decision(array("H", self.model.lows))  # any array of this length will do
 
     def choose(
-        self, readings: "Sequence[Any]", allowed: "Sequence[int | str] | None", decision: Decision
+        self, readings: "Sequence[Any]", allowed: "Collection[int | str] | None", decision: Decision
     ) -> None:
         if len(readings) != self.features:
             self._wrong_length(readings)
         decision._label = -1
         self.edge.convert(readings, decision._x)
-        arm = self._scorer.score(decision._x, self._scores)
+        arm = self._scorer.score(decision._x)
         if arm < 0 or allowed is not None:
-            arm = self._pick(allowed)
+            arm = self._pick(self._scorer.scores, allowed)
         decision.arm = arm
         decision.name = self.arms[arm]
         decision._label = self.label
@@ -101,12 +102,11 @@ class Policy:
         self.model = model
         self.label = label
 
-    def _pick(self, allowed: "Sequence[int | str] | None") -> int:
+    def _pick(self, scores: "Sequence[int]", allowed: "Collection[int | str] | None") -> int:
         """The best allowed arm, with an equal chance for each of a tie."""
-        scores = self._scores
         best = ties = 0
-        for i in range(len(scores if allowed is None else allowed)):
-            arm = i if allowed is None else self._number(allowed[i])
+        for given in self._numbers if allowed is None else allowed:
+            arm: Any = given if allowed is None else self._number(given)
             if not ties or scores[arm] > scores[best]:
                 best, ties = arm, 1
             elif scores[arm] == scores[best]:
@@ -120,8 +120,8 @@ class Policy:
     def _number(self, arm: "int | str") -> int:
         if arm in self.arms:
             return self.arms.index(arm)
-        if type(arm) is int and 0 <= arm < len(self.arms):
-            return arm
+        if type(arm) is not bool and arm in self._numbers:  # a mask must not pass for numbers
+            return int(arm)
         raise ValueError("no arm %r; there are %s" % (arm, ", ".join(self.arms)))
 
     def _wrong_length(self, readings: "Sequence[Any]") -> None:

@@ -14,11 +14,13 @@ if TYPE_CHECKING:
     from .policy import Decision
 
 _FORMAT = const(1)
+_LONGEST_MS = const(1 << 29)  # six days: every timer has run out, and ticks can still span it
 # format, count, credit_us, due_ms, label, serial, model bytes, queued reports, decisions, parts
 _HEAD = "<BIiIH4sHHBB"
+_LABEL = "<H"  # then a queued report
 _DECISION = "<BH"  # arm, label; then the readings
-_WANTED = "<4sHB"  # serial, label and last index of a half-received model
-_PART = "<BB"  # index, size; then the bytes
+_WANTED = "<4sHBB"  # a half-received model's serial, label, last index and fruitless requests
+_PART = "<BH"  # index, size; then the bytes
 
 
 def _mac(agent: "Agent") -> Mac:
@@ -46,11 +48,11 @@ def save(agent: "Agent", pending: "Sequence[Decision]") -> bytes:
     )
     data += inbox.body
     for i in range(outbox.size):
-        data += bytes(outbox.slot(i))
+        data += struct.pack(_LABEL, outbox.label(i)) + outbox.report(i)
     for decision in pending:
         data += struct.pack(_DECISION, decision.arm, decision._label) + bytes(decision._x)
     if inbox.parts:
-        data += struct.pack(_WANTED, *inbox.wanted)
+        data += struct.pack(_WANTED, *inbox.wanted + (inbox.requests,))
     for index, part in inbox.parts.items():
         data += struct.pack(_PART, index, len(part)) + part
     return data + _mac(agent).tag(data)
@@ -87,8 +89,7 @@ def restore(agent: "Agent", saved: bytes, slept_ms: int) -> "list[Decision]":
         inbox.install(label, serial, cursor.take(size))
     exchange.count, exchange.due_ms = count, due_ms
     for _ in range(queued):
-        slot = cursor.take(2 + (policy.codec.bits + 7) // 8)
-        exchange.outbox.add(slot[0] << 8 | slot[1], slot[2:])
+        exchange.outbox.add(cursor.unpack(_LABEL)[0], cursor.take((policy.codec.bits + 7) // 8))
     decisions = [policy.new_decision() for _ in range(pending)]
     for decision in decisions:
         decision.arm, decision._label = cursor.unpack(_DECISION)
@@ -96,12 +97,13 @@ def restore(agent: "Agent", saved: bytes, slept_ms: int) -> "list[Decision]":
         size = len(bytes(decision._x))
         decision._x = array("B" if size == len(decision._x) else "H", cursor.take(size))
     if parts:
-        serial, label, last = cursor.unpack(_WANTED)
+        serial, label, last, inbox.requests = cursor.unpack(_WANTED)
         inbox.wanted = (b"" if agent.link.compact else serial, label, last)
     for _ in range(parts):
         index, size = cursor.unpack(_PART)
         inbox.parts[index] = cursor.take(size)
     if exchange.pacer:
         exchange.pacer.budget.credit_us = credit_us
-    exchange.advance(max(0, slept_ms))
+    exchange.then = agent._clock() - min(max(0, int(slept_ms)), _LONGEST_MS)
+    exchange.advance(None)
     return decisions

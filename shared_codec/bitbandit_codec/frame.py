@@ -11,6 +11,7 @@ LoRaWAN names and authenticates the device itself, so compact frames keep four b
 """
 
 from hashlib import sha256
+from struct import pack
 
 from . import const
 
@@ -50,20 +51,10 @@ def uplink(
     label: int, check: int, count: int, payload: "bytes | bytearray", device: int, mac: "Mac | None"
 ) -> bytes:
     """A whole uplink frame; a compact one where there is no `mac`."""
-    frame = bytearray(8 if mac else 4)
-    frame[0] = (UPLINK | label) >> 8
-    frame[1] = label & 255
-    frame[2] = check
-    frame[-1] = (device if mac else count) & 255
-    if mac:
-        frame[3] = count >> 16
-        frame[4] = count >> 8 & 255
-        frame[5] = count & 255
-        frame[6] = device >> 8
-    frame.extend(payload)
-    if mac:
-        frame.extend(mac.tag(frame))
-    return bytes(frame)
+    if not mac:
+        return pack(">HBB", UPLINK | label, check, count & 255) + payload
+    frame = pack(">HBBHH", UPLINK | label, check, count >> 16, count & 0xFFFF, device) + payload
+    return frame + mac.tag(frame)
 
 
 def open_downlink(frame: bytes, mac: Mac, compact: bool) -> "tuple[int, int, int, bytes, bytes]":

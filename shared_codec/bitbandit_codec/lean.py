@@ -41,33 +41,34 @@ class Codec:
         self, out: bytearray, row: int, x: "array[int]", reward: int, model: "Model", count: int
     ) -> None:
         bits = self.reading_bits
-        top = (1 << bits) - 1
-        lows, steps, weights = model.lows, model.steps, model.weights
+        lows, weights = model.lows, model.weights
         first = row * self.features
         seed = dither_seed(count)
         # `pending` ends in `held` bits that are not yet written.
         pending, held = row, self.row_bits
-        written = adjustment = 0
-        for i in range(self.features):
+        i = written = adjustment = 0
+        for step in model.steps:
             seed = seed * MULTIPLIER + INCREMENT & MASK
-            step = steps[i]
             value = x[i] - lows[i] + ((seed >> 8) * step >> 12)
             level = value // step
-            if level < 0:
-                level = 0
-            elif level > top:
-                level = top
+            if level >> bits:  # off the grid, at either end
+                level = 0 if level < 0 else (1 << bits) - 1
             adjustment += (level * step + (step >> 1) - value) * weights[first + i]
-            pending = (pending & 255) << bits | level
+            i += 1
+            pending = pending << bits | level
             held += bits
             if held > 7:
                 held -= 8
                 out[written] = pending >> held & 255
                 written += 1
+                pending &= 255
         # The reward that the model expects at the rounded readings, plus the true surprise.
         seed = seed * MULTIPLIER + INCREMENT & MASK
         value = SPAN + reward + (adjustment >> model.shift) + ((seed >> 8) * REWARD_STEP >> 12)
-        pending = (pending & 255) << 8 | max(0, min(255, value // REWARD_STEP))
+        level = value // REWARD_STEP
+        if level >> 8:
+            level = 0 if level < 0 else 255
+        pending = pending << 8 | level
         out[written] = pending >> held & 255
         if held:
             out[written + 1] = pending << 8 - held & 255

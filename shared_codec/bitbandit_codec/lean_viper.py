@@ -29,7 +29,11 @@ class Codec(lean.Codec):
         steps = ptr16(model.steps)  # type: ignore[attr-defined]
         weights = ptr32(model.weights)  # type: ignore[attr-defined]
         first = row * features
-        seed = int(lean.dither_seed(count))
+        # lean.dither_seed, spelled out: a call to it would add half to this method's time.
+        seed = (count & _MASK ^ count >> 20) * 957 + _INCREMENT & _MASK
+        seed = (seed ^ seed >> 9) * 933 & _MASK
+        seed = (seed ^ seed >> 11) * 965 & _MASK
+        seed ^= seed >> 10
         pending = row
         held = int(self.row_bits)
         written = 0

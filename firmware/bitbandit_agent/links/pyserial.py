@@ -4,11 +4,14 @@ import serial  # type: ignore[import-not-found, import-untyped, unused-ignore]
 
 from bitbandit_codec.stream import Unwrapper, wrap
 
+from ..clock import between_ms, ticks_ms
 from . import Link
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
+
+_REOPEN_MS = 1000  # opening can be slow, so it is not tried at every poll
 
 
 class PySerialLink(Link):
@@ -23,6 +26,7 @@ class PySerialLink(Link):
         )
         self._unwrapper = Unwrapper()
         self._frames: list[bytes] = []
+        self._opened_at = ticks_ms()
 
     def send(self, frame: bytes) -> bool:
         try:
@@ -49,7 +53,12 @@ class PySerialLink(Link):
 
     def _open(self) -> "Any":
         if not self._port.is_open:
-            self._port.open()
+            if between_ms(self._opened_at, ticks_ms()) < _REOPEN_MS:
+                raise OSError("the port is closed")
+            try:
+                self._port.open()
+            finally:
+                self._opened_at = ticks_ms()
         return self._port
 
 
