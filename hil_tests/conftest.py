@@ -29,6 +29,11 @@ def pytest_configure(config):
         raise pytest.UsageError("--peer transmits, so it needs --board, --radio and --region")
 
 
+def pytest_itemcollected(item):
+    if item.config.getoption("board", None):  # a slow board takes minutes over a learning run
+        item.add_marker(pytest.mark.timeout(900))
+
+
 def pytest_terminal_summary(terminalreporter):
     reports = [report for group in terminalreporter.stats.values() for report in group]
     entries = [entry for report in reports for entry in getattr(report, "user_properties", ())]

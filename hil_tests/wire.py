@@ -29,7 +29,7 @@ class Wire:
     def __init__(self, station):
         self._station = station
 
-    def run(self, board, code, to_station=bytes, to_board=bytes, timeout_s=200):
+    def run(self, board, code, to_station=bytes, to_board=bytes, timeout_s=600):
         """Run `code`, which sets `result`, and carry bytes both ways through the two filters."""
         board.run(PROGRAM)
         board.transport.exec_raw_no_follow(code)

@@ -117,18 +117,44 @@ def test_a_copy_that_reads_back_wrong_replaces_nothing(field, board, monkeypatch
     assert not list(board.folder.iterdir())
 
 
-def test_a_full_filesystem_is_named_and_freed(field, tmp_path):
-    setup = (
-        "import builtins\n"
-        "def _open(path, mode='r', open=open):\n"
-        "    if '/3-' in path:\n"
-        "        raise OSError(28)\n"
-        "    return open(path, mode)\n"
-        "builtins.open = _open"
-    )
-    with StandIn(tmp_path / "board", setup=setup) as board:
+# A board's own filesystems, on a file, and mounted where a pyboard has its flash.
+DISK = """
+import os, sys, vfs
+class Disk:
+    file = open("disk", "r+b")
+    def readblocks(self, block, data, offset=0):
+        self.file.seek(512 * block + offset)
+        self.file.readinto(data)
+    def writeblocks(self, block, data, offset=0):
+        self.file.seek(512 * block + offset)
+        self.file.write(data)
+    def ioctl(self, request, argument):
+        return {{4: 256, 5: 512}}.get(request, 0)
+if "formatted" not in os.listdir():
+    vfs.{kind}.mkfs(Disk())
+    os.mkdir("formatted")
+vfs.mount(vfs.{kind}(Disk()), "/flash")
+os.chdir("/flash")
+sys.path[-1] = "/flash/lib"
+"""
+
+
+@pytest.mark.parametrize("kind", ["VfsFat", "VfsLfs2"])
+def test_a_full_filesystem_is_named_and_its_space_given_back(field, tmp_path, kind):
+    def run(code):
+        with board_module.open_board(board.port) as opened:
+            return opened.run(f"import os\n{code}\nprint((os.statvfs('')[3], os.listdir()))")
+
+    (tmp_path / "board").mkdir()
+    (tmp_path / "board" / "disk").write_bytes(bytes(256 * 512))
+    with StandIn(tmp_path / "board", setup=DISK.format(kind=kind)) as board:
+        before = run("with open('log', 'wb') as f:\n f.write(bytes(100_000))")
         assert "filesystem is full" in put(field, board, fails=True)
-        assert not list(board.folder.iterdir())
+        assert run("") == before
+        run("os.remove('log')")
+        put(field, board)
+        assert "1 had to be copied" in put(field, board, "--device", 7)
+        assert sorted(run("")[1]) == ["bitbandit_settings.py", "lib", "main.py"]
 
 
 def test_the_self_test_catches_a_board_that_computes_wrongly(field, tmp_path):
@@ -147,7 +173,7 @@ def test_the_self_test_catches_a_board_that_computes_wrongly(field, tmp_path):
 
 def test_link_and_program_faults_are_reported(tmp_path, board):
     field = Field(tmp_path, radio={"region": "EU868"})
-    assert "speed" in put(field, board, "--link", "rylr?uart=1&speed=9", fails=True)
+    assert "app_key" in put(field, board, "--link", "rak3172?port=/none&app_key=abc", fails=True)
     assert "the link does not start" in put(field, board, "--link", "rylr?uart=1")
     (tmp_path / "mine.py").write_text("\nimport garden\n")
     put(field, board, "--main", tmp_path / "mine.py")

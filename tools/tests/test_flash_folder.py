@@ -98,8 +98,9 @@ def test_the_starter_runs_and_loads_just_what_was_copied(tmp_path, out, keys):
 
 @pytest.mark.parametrize("kind", modules.link_kinds())
 def test_each_link_gets_its_own_modules(tmp_path, out, clone, kind):
-    extra = {"sx12xx": [*HELTEC, "--lora-driver", clone], "pyserial": ["--link", "pyserial?port=x"]}
-    flash(Field(tmp_path, radio=RADIO), "--out", out, *extra.get(kind, ["--link", kind]))
+    options = {"serial": "", "udp": "host=a&port=9", "sx12xx": "board=t3-s3"}.get(kind, "port=x")
+    driver = ["--lora-driver", clone] if kind == "sx12xx" else []
+    flash(Field(tmp_path, radio=RADIO), "--out", out, "--link", f"{kind}?{options}", *driver)
     copied = {
         name for name in modules.link_kinds() if f"bitbandit_agent/links/{name}.py" in contents(out)
     }
@@ -123,7 +124,10 @@ def test_link_options_are_numbers_only_where_nothing_is_lost():
         (["--link", "udp?host=a&secret"], "option 2 must be written name=value"),
         (["--link", "udp?port=1&port=2"], "port is given twice"),
         (["--link", "sx12xx?board=heltec"], "unknown board heltec"),
-        (["--link", "pyserial"], "pyserial?port=PORT"),
+        (["--link", "udp?host=a"], "'port' is missing"),
+        (["--link", "rylr?uart=1&speed=9"], "speed"),
+        (["--link", "pyserial"], "'port' is missing"),
+        (["--link", "serial?tx=4"], "'uart' is missing"),
         (["--bridge"], "--bridge needs its radio"),
         (["--bridge", *HELTEC, "--device", 3], "a bridge has no id"),
         (["--device", 0], "--device runs from 1 to 65535"),

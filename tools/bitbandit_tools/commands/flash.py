@@ -34,8 +34,8 @@ def flash(
     link: Annotated[
         str,
         typer.Option(
-            metavar="KIND[?name=value&…]",
-            help="How the device reaches the station, such as 'sx12xx?board=heltec-v3'.",
+            metavar="KIND",
+            help="How the device reaches the station, with any options: 'rylr?uart=1&tx=4&rx=5'.",
         ),
     ] = "serial",
     bridge: Annotated[
@@ -73,7 +73,6 @@ def flash(
         (bridge and device is not None, "a bridge has no id; leave out --device"),
         (lora_driver and kind != "sx12xx", "--lora-driver goes with --link sx12xx"),
         (kind == "pyserial" and not folder, "--link pyserial is for CPython: add --out DIR"),
-        (kind == "pyserial" and "port" not in options, "--link needs 'pyserial?port=PORT'"),
     ):
         if wrong:
             raise InputError(message)

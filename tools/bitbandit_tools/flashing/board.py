@@ -25,7 +25,12 @@ _SILENCE_S = 10
 
 _DESCRIBE = """
 import os, sys
+def _unload():
+    for name in list(sys.modules):
+        if name.startswith("bitbandit_") or name.split(".")[0] == "lora":
+            del sys.modules[name]
 def _has(module, name="__name__", path=None):
+    _unload()
     kept = sys.path[:]
     sys.path[:] = path or kept
     try:
@@ -34,9 +39,7 @@ def _has(module, name="__name__", path=None):
         return False
     finally:
         sys.path[:] = kept
-for _name in list(sys.modules):
-    if _name.startswith("bitbandit_") or _name.split(".")[0] == "lora":
-        del sys.modules[_name]
+        _unload()
 _it = sys.implementation
 _lib = getattr(os, "getcwd", str)().rstrip("/") + "/lib"
 print(repr((

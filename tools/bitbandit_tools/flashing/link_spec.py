@@ -1,9 +1,12 @@
 """Reads `--link KIND?name=value&...` into the `link` entry of a device's settings."""
 
+import importlib
 import re
+from contextlib import suppress
 from typing import Any
 from urllib.parse import unquote
 
+from bitbandit_agent.links.options import check
 from bitbandit_station.errors import InputError
 from bitbandit_station.trial import Trial
 
@@ -35,24 +38,38 @@ def parse_link(text: str) -> dict[str, Any]:
 
 
 def check_link(link: dict[str, Any], trial: Trial) -> None:
-    """Refuse a link that cannot serve this trial."""
+    """Refuse bad options now, before a working board is touched."""
     kind = link["kind"]
-    if kind in WIRES:
-        return
-    if trial.radio is None:
+    if kind not in WIRES and trial.radio is None:
         raise InputError(
             f"--link {kind} needs a [radio] table in the trial file, with the region at least"
         )
-    lora_chip(link)
+    try:
+        if kind == "pyserial":
+            check(link, ("port",), ("baud",))
+        elif kind == "serial":
+            check(link, ("uart",) if len(link) > 1 else (), ("tx", "rx", "baud"))
+        else:
+            _dry_run(dict(link), trial)
+    except ValueError as error:
+        raise InputError(f"--link: {error}") from None
 
 
 def lora_chip(link: dict[str, Any]) -> str | None:
-    """The module of the `lora` driver that this link needs, if it needs one."""
+    """The module of the `lora` driver that a checked link needs, if it needs one."""
     if link["kind"] != "sx12xx":
         return None
     from bitbandit_agent.links.sx12xx_boards import wiring
 
-    try:
-        return f"{wiring(link)['chip'][:5]}x"
-    except ValueError as error:
-        raise InputError(f"--link sx12xx: {error}") from None
+    return f"{wiring(link)['chip'][:5]}x"
+
+
+def _dry_run(options: dict[str, Any], trial: Trial) -> None:
+    """Let the link's module make its own checks, but look up no name and open no port."""
+    if "host" in options:
+        options["host"] = "127.0.0.1"
+    if options["kind"] != "udp" and options.pop("port", None):
+        options["uart"] = 0
+    module = importlib.import_module(f"bitbandit_agent.links.{options['kind']}")
+    with suppress(ImportError):  # it has got as far as `machine` or the driver
+        module.connect(options, trial.radio and trial.radio.for_device())

@@ -5,13 +5,13 @@ import hashlib
 import os
 import stat
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path, PurePosixPath
 from typing import Protocol
 
 from bitbandit_station.errors import InputError
 
-from .board import Board
+from .board import Board, BoardError
 
 # One command, so that the board finishes it even if the host goes away.
 _COMMIT = """
@@ -94,7 +94,13 @@ class BoardStorage:
 
     def write(self, path: str, data: bytes) -> None:
         with self._explained(path):
-            self._board.transport.fs_writefile(path, data, chunk_size=512)
+            try:
+                self._board.transport.fs_writefile(path, data, chunk_size=512)
+            except OSError:
+                # mpremote leaves the file open, and FAT would never get its space back.
+                with suppress(BoardError):
+                    self._board.run("f.close()")
+                raise
 
     def commit(
         self, make: Sequence[str] = (), remove: Sequence[str] = (), move: Moves = ()
