@@ -8,13 +8,14 @@ RANDOM_BITS = const(15)
 class Random:
     """Two 15-bit multiply-with-carry generators, added; the period is about 2**58.
 
-    Good for rounding, ties and back-off. Not for secrets.
+    Good for rounding, ties and back-off. Not for secrets. It is linear, so small seeds give
+    related streams: give each of many agents a wide one.
     """
 
     def __init__(self, seed: int) -> None:
         self._a = 1 + seed % 1_000_000_007
         self._b = 1 + seed % 998_244_353
-        for _ in range(8):  # let neighbouring seeds drift apart
+        for _ in range(8):  # a small seed would give small first draws
             self.draw()
 
     def draw(self) -> int:
