@@ -92,6 +92,7 @@ def test_a_trial_that_was_typed_gets_its_key(init):
         (["garden.db"], [TRIAL], "Restore the key"),
         ([], ["garden.key"], "name it garden.toml"),
         ([], ["."], "is a folder"),
+        (["notes"], ["notes/garden.toml"], "notes is a file"),
         ([], [TRIAL, "--bits", 9], "bits = 9"),
         ([], [TRIAL, "--scheme", "best"], "scheme = 'best'"),
         ([], [TRIAL, "--label", 1], "add --from FILE"),

@@ -72,6 +72,8 @@ def init(
 def _check_place(trial: Path, rewriting: bool) -> None:
     if trial.is_dir() or trial.name in ("", ".."):
         raise InputError(f"{trial} is a folder; name a file, such as {trial / 'trial.toml'}")
+    if trial.parent.is_file():
+        raise InputError(f"{trial.parent} is a file, so it cannot hold {trial.name}")
     if trial.suffix.lower() in (".key", ".db"):
         raise InputError(
             f"{trial}: a trial's key and database take the endings .key and .db; "
@@ -104,7 +106,8 @@ def _from_table(
     )
     for message in data.notes:
         note(message)
-    keys = {"name": trial.stem, "arms": data.arms, "readings": data.readings, "reward": data.reward}
+    name = trial.stem.encode(errors="replace").decode()  # a file's name need not be UTF-8
+    keys = {"name": name, "arms": data.arms, "readings": data.readings, "reward": data.reward}
     keys |= settings
     if make_trial(keys).scheme == "onebit":
         # Relative where the two can move together.
