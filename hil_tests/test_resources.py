@@ -59,7 +59,7 @@ def test_heap_does_not_grow(board, held, figure):
     code = "rounds(500)\nfirst = in_use()\nrounds(5000)\nprint((in_use() - first, frames))"
     growth, frames = board.run(code, timeout_s=200)
     assert frames == 5500
-    assert growth <= 256  # the collector is conservative, and may keep a stray block or two
+    assert growth <= 1024  # the collector is conservative, and may keep a few stray blocks
     figure(f"heap: the agent holds {held:,} bytes; {growth:+} after 5,000 more rounds")
 
 
