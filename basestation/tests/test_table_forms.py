@@ -33,6 +33,7 @@ def labels(data):
 
 GERMAN = changed(lambda cell: cell.replace(".", ","), ";")
 ARFF = "% a comment\n@relation garden\n" + "".join(f"@attribute {n} real\n" for n in HEADER)
+R_STYLE = text([HEADER, *with_column(ROWS, "", lambda i: f'"{i + 1}"')[1:]])
 FORMS = {
     "plain": PLAIN,
     "byte-order mark": codecs.BOM_UTF8 + PLAIN.encode(),
@@ -69,7 +70,8 @@ FORMS = {
     "totals": PLAIN + "Total,2710000,60600.0,,\n",
     "footer": PLAIN + "\nExported by the logger\n",
     "last row cut off": PLAIN + "12.5,40",
-    "R's row names": text([HEADER, *with_column(ROWS, "", lambda i: f'"{i + 1}"')[1:]]),
+    "R's row names": R_STYLE,
+    "R's row names, trailing delimiter": R_STYLE.replace("\n", ",\n"),
     "pandas' index": text(with_column(ROWS, "", lambda i: i)),
     "case and spaces in names": text([[f" {name.upper()} " for name in HEADER], *BODY]),
     "units in cells": in_column(0, lambda cell: f"{cell} °C"),
@@ -90,7 +92,7 @@ FORMS = {
 @pytest.mark.parametrize("form", FORMS)
 def test_every_form_reads_the_same(tmp_path, form, label):
     if label == "number":
-        label = "6" if form in ("R's row names", "pandas' index") else "5"
+        label = "6" if form.startswith(("R's", "pandas")) else "5"
     data = load(tmp_path, FORMS[form], label)
     assert [reading.name.casefold() for reading in data.readings] == HEADER[:4]
     assert data.arms == ARMS
@@ -115,6 +117,11 @@ def test_every_form_reads_the_same(tmp_path, form, label):
 )
 def test_what_is_skipped_or_guessed_is_noted(tmp_path, form, words):
     assert noted(load(tmp_path, FORMS[form]), words)
+
+
+def test_names_that_may_have_slipped_are_noted(tmp_path):
+    data = load(tmp_path, R_STYLE.replace("action", "action,"), "6")
+    assert noted(data, "line 1 leaves the last column unnamed")
 
 
 def test_a_clean_table_of_numbers_needs_no_note(tmp_path):

@@ -90,7 +90,7 @@ class Layout:
                 if all(map(is_date, pair)):
                     return index
         firsts = [cells[0] for cells in below]  # R's row names
-        whole = not any(number and number.decimal_mark for number in map(numeral, firsts[:50]))
+        whole = not any(number and number.value(".") % 1 for number in map(numeral, firsts[:50]))
         return 0 if whole and len(set(firsts)) > 0.99 * len(firsts) else None
 
     def _headerless_start(self, rows: list[Row], start: int) -> int:
@@ -125,6 +125,8 @@ class Layout:
 
     def _take_names(self, header: Row) -> None:
         self.names = header.cells
+        if len(self.names) == self._padded_width - 1 >= self.width and not self.names[-1]:
+            self.names = self.names[: self.width - self._padded_width]  # padded as the rows are
         if self._sheet.declared_names and len(self.names) != self.width:
             raise self._ragged(header)
         if len(self.names) < self.width:
@@ -132,6 +134,11 @@ class Layout:
             self.names = [*header.cells[:place], "", *header.cells[place:]]
             self._notes.append(f"the header is one name short: took column {place + 1} as unnamed")
         self.width = max(self.width, *(i + 1 for i, name in enumerate(self.names) if name))
+        if self.names[0] and not self.names[self.width - 1]:
+            self._notes.append(
+                f"line {header.line} leaves the last column unnamed; "
+                "check that each name stands above its own column"
+            )
         if sum(map(is_number, header.cells)) * 2 > self.width:
             self._notes.append(f"line {header.line} was read as the header, not as data")
 
