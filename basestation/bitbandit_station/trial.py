@@ -20,7 +20,7 @@ from .radio import Radio
 MAX_FEATURES = 256
 MAX_ARMS = 64
 MAX_OFFLOAD = 4096  # numbers in one broadcast of u and V
-_MAX_DIMENSION = {"paper": 256, "onebit": 2048}
+MAX_DIMENSION = {"paper": 256, "onebit": 2048}
 
 Scheme = Literal["lean", "paper", "onebit", "full"]
 
@@ -167,7 +167,7 @@ class Trial(_Table):
     @model_validator(mode="after")
     def _check_scheme(self) -> Self:
         width = len(self.features) + 1
-        most = _MAX_DIMENSION.get(self.scheme, self.dimension)
+        most = MAX_DIMENSION.get(self.scheme, self.dimension)
         if self.dimension > most:
             raise ValueError(
                 f"scheme: {self.scheme!r} allows d = {most} at most, and {len(self.arms)} arms of "

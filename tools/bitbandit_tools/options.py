@@ -21,6 +21,7 @@ Bits = Annotated[
     int | None,
     typer.Option(metavar="B", help="Bits for each reading under lean: 1 to 8, 3 by default."),
 ]
+Plot = Annotated[Path, typer.Option(help="Where to draw the regret.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 
 
@@ -45,9 +46,9 @@ def check_output(output: Path | None, table: Path | None, trial: Path | None) ->
         raise InputError(f"writing to {output} would destroy it; name another file")
 
 
-def check_plot(plot: Path | None) -> None:
+def check_plot(plot: Path) -> None:
     """Say so before a long run, not after it."""
-    if plot and plot.suffix.lower() not in (".png", ".svg", ".pdf"):
+    if plot.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError(f"--plot {plot}: the name must end in .png, .svg or .pdf")
-    if plot and not plot.parent.is_dir():
+    if not plot.parent.is_dir():
         raise InputError(f"--plot {plot}: there is no folder {plot.parent}")

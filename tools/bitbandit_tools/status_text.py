@@ -1,7 +1,7 @@
 """A snapshot for the terminal, in the order of the status page."""
 
 import textwrap
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 from rich.text import Text
 
@@ -29,8 +29,18 @@ _Line = tuple[str, str]  # text and style
 
 
 def print_status(snapshot: Snapshot, everything: bool) -> None:
+    _print(snapshot, everything, _head, _alerts, _reward, _arms, _devices, _links, _rejections)
+
+
+def print_learned(snapshot: Snapshot) -> None:
+    _print(snapshot, False, _reward, _arms)
+
+
+def _print(
+    snapshot: Snapshot, everything: bool, *sections: Callable[[Snapshot, bool], Iterator[_Line]]
+) -> None:
     text = Text()
-    for section in (_head, _alerts, _reward, _arms, _devices, _links, _rejections):
+    for section in sections:
         lines = list(section(snapshot, everything))
         if lines and text:
             text.append("\n")

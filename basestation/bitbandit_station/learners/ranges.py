@@ -12,7 +12,12 @@ from .units import Floats, Ints, Units
 DEVIATIONS = (1.0, 1.7, 2.3, 2.8, 3.2, 3.5, 3.8, 4.0)
 _PRESSURE = (0.55, 0.25, 0.12, 0.06, 0.04, 0.03, 0.02, 0.02)  # a share at an edge that widens it
 FIRST_FIT = 24
-GAIN = 0.55
+GAIN = 0.65
+OWN = 0.85
+ALONE = 0.35
+PATIENCE = 150
+MARGIN = 1.0
+KEPT = (0.25, 0.4, 0.6, 0.8, 0.9, 1, 1, 1)
 _WINDOW = 500  # reports over which pressure is judged
 _UNIT = 8  # a model states ranges in these
 _OUTWARD = np.array([[-1.0], [1.0]])
@@ -113,24 +118,26 @@ class RangeFitter:
         if marks["seen"] < marks["next_fit"] or marks["watched"] < FIRST_FIT:
             return edges
         marks["next_fit"] = 2 * marks["seen"]
-        width = edges[1] - edges[0]
+        width, bits = edges[1] - edges[0], self._trial.bits
         # All in distances outward from the mean. Few reports get a margin.
         now, reach, needed = (_OUTWARD * (marks[k] - mean) for k in ("range", "reach", "needed"))
-        margin = 1 + 1.5 / np.sqrt(max(count, 1))
-        usual = DEVIATIONS[self._trial.bits - 1] * deviation * margin
+        margin = 1 + MARGIN / np.sqrt(max(count, 1))
+        usual = DEVIATIONS[bits - 1] * deviation * margin
         farthest = np.maximum(reach, deviation) * margin + width / self._top / 4
-        # Half the reach at least, so that rare far readings still stand out.
-        wanted = np.maximum(np.maximum(np.minimum(usual, farthest), reach / 2), needed)
-        # An edge that clips hides how far the readings go, so it cannot be judged.
-        blind = (marks["pressure"] > 1) & (edges != self._declared)
-        fitted: Floats = np.where(blind | (wanted > now), edges, mean + _OUTWARD * wanted)
-        least = 2 * max(self._top, _UNIT)
-        fitted = np.where(fitted[1] - fitted[0] < least, mean + _OUTWARD * least / 2, fitted)
-        ratios = (fitted[1] - fitted[0]) / width
-        varies = reach.sum(axis=0) > 0  # narrowing in on a constant gains nothing
-        if not varies.any() or (np.mean(ratios[varies] ** 2) > GAIN and ratios[varies].min() > 0.4):
+        wanted = np.maximum(np.minimum(usual, farthest), reach * KEPT[bits - 1] * margin)
+        wanted = np.minimum(np.maximum(wanted, needed), now)
+        # An edge that clips much hides how far the readings go, so it cannot be judged.
+        clips = marks["pressure"] > _PRESSURE[bits - 1] / 4 * marks["watched"]
+        wanted = np.where(clips & (edges != self._declared), now, wanted)
+        wanted += np.maximum(2 * max(self._top, _UNIT) - wanted.sum(axis=0), 0) / 2
+        ratios = wanted.sum(axis=0) / width
+        # A reading that has hardly moved may be one that seldom does, and then far.
+        varies = reach.sum(axis=0) > 0
+        varies |= (_OUTWARD * (edges - mean) > width / self._top / 2).all(axis=0)
+        ratios = np.where(varies & (ratios < OWN), ratios, 1)
+        if np.mean(ratios**2) > GAIN and (ratios.min() > ALONE or count < PATIENCE):
             return edges
-        return fitted
+        return np.where(ratios < 1, mean + _OUTWARD * wanted, edges)
 
     def _move(self, edges: Floats) -> bool:
         edges = np.clip(_OUTWARD * np.ceil(_OUTWARD * edges / _UNIT) * _UNIT, 0, SPAN)

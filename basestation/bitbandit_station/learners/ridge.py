@@ -18,6 +18,7 @@ BONUS = 0.7
 RIDGE = 1.0
 PER_ARM_RIDGE = 4.0
 PER_ARM_MIDDLE = 4.0
+_LATEST = 128
 _LEAST_SPREAD = 1 / 2048  # a board resolves a range in 8192 steps
 
 
@@ -27,6 +28,7 @@ class RidgeLearner(base.Learner):
         size = self.features + 2
         self.sums["products"] = np.zeros((trial.rows, size, size))  # of (1, z, y) with itself
         self.marks["rewards"] = np.array([1.0, 0.0])  # the least and the greatest
+        self.marks["latest"] = np.zeros((_LATEST, size - 1))  # (1, z) of the latest reports
 
     def learn(self, items: Sequence[Any], weights: Floats) -> Reports:
         reports = self.decode(items)
@@ -59,7 +61,9 @@ class RidgeLearner(base.Learner):
         return variety.warnings(self.trial, count, centre, covariance, *self._rounding())
 
     def _add(self, rows: Ints, z: Floats, y: Floats, weights: Floats) -> None:
-        vectors = np.column_stack([np.ones(len(y)), z, y]) * np.sqrt(weights)[:, None]
+        vectors = np.column_stack([np.ones(len(y)), z, y])
+        self.marks["latest"] = np.vstack([self.marks["latest"], vectors[:, :-1]])[-_LATEST:]
+        vectors *= np.sqrt(weights)[:, None]
         for row in np.unique(rows):
             own = vectors[rows == row]
             self.sums["products"][row] += own.T @ own
@@ -114,7 +118,9 @@ class RidgeLearner(base.Learner):
         theta[:, 0] += prior
         if explore and not self.trial.per_arm:
             # LinUCB's confidence width, averaged over the readings, so that agents stay greedy.
-            typical = (gram.sum(axis=0) + np.eye(self.features + 1)) / (count + 1)
-            width = np.sqrt(np.einsum("rij,ij->r", inverse, typical))
+            latest = self.marks["latest"][self.marks["latest"][:, 0] > 0] @ standardise.T
+            unseen = np.trace(inverse, axis1=1, axis2=2) ** 0.5
+            widths = np.sqrt(np.sum(latest @ inverse * latest, axis=2))
+            width = (widths.sum(axis=1) + unseen) / (len(latest) + 1)
             theta[:, 0] += BONUS * self.trial.learning.exploration * self._reward_spread() * width
         return theta, restore @ (gram + ridge) @ restore.T, standardise.T @ inverse @ standardise

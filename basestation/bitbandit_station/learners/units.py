@@ -34,7 +34,8 @@ class Units:
         return z
 
     def from_rewards(self, rewards: ArrayLike) -> Floats:
-        return np.clip((np.asarray(rewards, float) - self.reward_low) / self.reward_span, 0, 1)
+        y: Floats = np.clip((np.asarray(rewards, float) - self.reward_low) / self.reward_span, 0, 1)
+        return y
 
     def to_features(self, z: Floats) -> Floats:
         return self.middles + self.halves * z

@@ -10,7 +10,6 @@ import typer
 
 from bitbandit_station.errors import InputError
 from bitbandit_station.keys import load_keys
-from bitbandit_station.tables import load_dataset
 from bitbandit_station.trial import Trial
 from bitbandit_station.trial_file import load_trial, make_trial
 
@@ -18,7 +17,7 @@ from .. import options
 from ..console import note, out, print_json, progress
 from ..simulation.loop import Loop, Observer
 from ..simulation.outcome import describe, summary
-from ..simulation.problems import Round, Table
+from ..simulation.problems import Round, Table, load_table
 
 
 def replay(
@@ -48,15 +47,7 @@ def replay(
         raise InputError(f"--loss is a share from 0 to 1, not {loss}")
     options.check_output(trace, file, trial)
     given = load_trial(trial) if trial else None
-    data = load_dataset(
-        file,
-        label=label,
-        rewards=options.columns(rewards),
-        ignore=options.columns(ignore),
-        trial=given,
-    )
-    for message in data.notes:
-        note(message)
+    data = load_table(file, label, rewards, ignore, given).data
     table = Table(data, in_order=rounds is None)
     keys = given.model_dump(exclude_unset=True) if given else table.keys()
     settings = make_trial(keys | options.scheme_keys(scheme, bits))

@@ -35,10 +35,7 @@ def simulate(
     explorer: Annotated[str, typer.Option(help="Under onebit: thompson or linucb.")] = "thompson",
     rounds: Annotated[int, typer.Option(min=1)] = 10_000,
     seeds: Annotated[int, typer.Option(min=1, help="How many runs to average.")] = 5,
-    plot: Annotated[
-        Path | None,
-        typer.Option(help="Where to draw regret: bitbandit-simulate.png, or with --json nowhere."),
-    ] = None,
+    plot: options.Plot = Path("bitbandit-simulate.png"),
     json: options.Json = False,
 ) -> None:
     """Measure a scheme's regret on a simulated world."""
@@ -56,10 +53,8 @@ def simulate(
                 err.print(f"seed {len(outcomes)} of {seeds}: regret {outcome.regret:,.1f}")
     figures = summary(outcomes)
     print_json(figures) if json else out.print(describe(figures))
-    if plot or not json:
-        title = f"Simulated {world} world, d = {dim}, {arms} arms, noise {noise}"
-        plot_regret(outcomes, title, plot := plot or Path("bitbandit-simulate.png"))
-        (err if json else out).print(f"Plot      {plot}")
+    title = f"Simulated {world} world, d = {dim}, {arms} arms, noise {noise}"
+    plot_regret(outcomes, title, plot, err if json else out)
 
 
 def _deviation(noise: str) -> float | None:

@@ -4,11 +4,13 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
+from rich.console import Console
 
+from ..console import note
 from .outcome import Outcome
 
 
-def plot_regret(outcomes: Sequence[Outcome], title: str, path: Path) -> None:
+def plot_regret(outcomes: Sequence[Outcome], title: str, path: Path, console: Console) -> None:
     """With several runs: their mean, in a band from the 10th to the 90th percentile."""
     from matplotlib.figure import Figure
 
@@ -28,4 +30,9 @@ def plot_regret(outcomes: Sequence[Outcome], title: str, path: Path) -> None:
     axes.set_title(title, parse_math=False)
     axes.legend(loc="upper right")
     axes.spines[["top", "right"]].set_visible(False)
-    figure.savefig(path, dpi=120)
+    try:
+        figure.savefig(path, dpi=120)
+    except OSError as error:  # the figures are printed already, and matter more
+        note(f"no plot, since {path} cannot be written: {error.strerror}")
+    else:
+        console.print(f"Plot      {path}")

@@ -1,0 +1,100 @@
+"""What a trial costs on a LoRa link, and whether it fits."""
+
+from dataclasses import dataclass
+
+from bitbandit_codec.airtime import Budget
+from bitbandit_codec.frame import Mac
+from bitbandit_codec.station_frame import downlinks
+from bitbandit_station import sizes
+from bitbandit_station.channel import Channel
+from bitbandit_station.radio import LORAWAN_OVERHEAD, Radio
+from bitbandit_station.trial import MAX_DIMENSION, Scheme, Trial
+
+_FAIR_USE_MS = 30_000  # a day, on The Things Network
+
+
+@dataclass
+class Uplink:
+    reports: int
+    frame_bytes: int
+    airtime_ms: float
+    decisions_per_hour: float
+
+
+@dataclass
+class Cost:
+    report_bits: int
+    single: Uplink  # one report a frame
+    packed: Uplink  # as many as fit
+    model_bytes: int  # with framing
+    model_frames: int
+    model_airtime_ms: float
+    models_per_hour: float
+    problems: list[str]  # why it cannot fit
+
+
+class Plan:
+    """`extra` is the bytes that a modem adds to each packet."""
+
+    def __init__(self, radio: Radio, extra: int = 0) -> None:
+        self.radio = radio
+        self._extra = extra + LORAWAN_OVERHEAD * radio.lorawan
+        most = radio.lorawan_payload if radio.lorawan else 255 - extra
+        self._budget = Budget(
+            self.airtime_us, min(most, radio.max_frame_bytes), radio.duty_ppm, radio.dwell_limit_ms
+        )
+        self.mtu = self._budget.mtu
+
+    def airtime_us(self, size: int) -> int:
+        return self.radio.airtime_us(size + self._extra)
+
+    def uplink(self, bits: int, reports: int) -> Uplink:
+        """A frame of that many reports, or of as many as fit; of one at least."""
+        compact = self.radio.lorawan
+        reports = max(1, min(reports, sizes.reports_within(self.mtu, bits, compact)))
+        size = sizes.frame_bytes(reports, bits, compact)
+        airtime_us = self.airtime_us(size)
+        hourly = reports * self._per_hour(airtime_us) if size <= self.mtu else 0
+        return Uplink(reports, size, airtime_us / 1000, hourly)
+
+    def cost(self, trial: Trial, scheme: Scheme) -> Cost | None:
+        """None where the scheme cannot take a trial of this size."""
+        if trial.dimension > MAX_DIMENSION.get(scheme, trial.dimension):
+            return None
+        bits, problems = sizes.report_bits(trial, scheme), []
+        single = self.uplink(bits, 1)
+        if single.frame_bytes > self.mtu:
+            problems.append(f"a report takes {single.frame_bytes} bytes; {self._limit()}")
+        body = bytes(sizes.model_bytes(trial, scheme))
+        # The Americas' LoRaWAN downlinks are wider than their uplinks, and take 53 bytes at least.
+        wide = self.radio.lorawan and self.radio.region in ("US915", "AU915")
+        mtu = min(max(self.mtu, 53 * wide), Channel.mtu)
+        try:
+            frames = downlinks(1, 0, body, Mac(b"", b""), mtu, self.radio.lorawan)
+        except ValueError:
+            frames = []
+            problems.append(f"a model of {len(body)} bytes needs too many frames; {self._limit()}")
+        airtime_us = sum(self.airtime_us(len(frame)) for frame in frames)
+        hourly = self._per_hour(airtime_us) if frames else 0
+        if frames and self.radio.lorawan:
+            hourly = self.radio.downlinks_per_day / len(frames) / 24
+            if len(frames) > self.radio.downlinks_per_day:
+                problems.append(
+                    f"a model takes {len(frames)} downlinks, and a device gets "
+                    f"{self.radio.downlinks_per_day} a day"
+                )
+        packed = self.uplink(bits, 1024)
+        size = sum(map(len, frames))
+        return Cost(bits, single, packed, size, len(frames), airtime_us / 1000, hourly, problems)
+
+    def fair_use(self, uplink: Uplink) -> int:
+        """Decisions a day within The Things Network's fair use."""
+        return uplink.reports * int(_FAIR_USE_MS // uplink.airtime_ms)
+
+    def _per_hour(self, airtime_us: int) -> float:
+        """What the budget really lets through: it keeps a sixteenth back for bursts."""
+        unlimited = self.radio.duty_ppm >= 1_000_000
+        return 3600 * (1_000_000 if unlimited else self._budget.refill_us_per_s) / airtime_us
+
+    def _limit(self) -> str:
+        return f"{self.radio.region} at SF{self.radio.sf} allows frames of {self.mtu}"

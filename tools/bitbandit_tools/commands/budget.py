@@ -1,0 +1,118 @@
+"""`bitbandit budget`: bytes, airtime and decisions an hour on a LoRa link."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Any, get_args
+
+import typer
+from rich import box
+from rich.table import Column, Table
+
+from bitbandit_station.errors import InputError
+from bitbandit_station.radio import Radio
+from bitbandit_station.trial import Scheme, Trial
+from bitbandit_station.trial_file import load_trial, make_trial
+
+from .. import options
+from ..airtime_plan import Cost, Plan
+from ..console import err, out, print_json
+
+_ANY_TRIAL = {"arms": ["a", "b"], "readings": [{"name": "x", "range": [0, 1]}]}
+# Without a region, EU868's usual limit, on a channel of any width.
+_ASSUMED = {"region": "EU868", "frequency_khz": 868_300}
+_ROWS = (
+    ("Report, bits", "{report_bits:,}"),
+    ("One to a frame: bytes", "{single.frame_bytes:,}"),
+    ("  airtime, ms", "{single.airtime_ms:,.1f}"),
+    ("  decisions an hour", "{single.decisions_per_hour:,.0f}"),
+    ("Packed: reports to a frame", "{packed.reports:,}"),
+    ("  airtime, ms", "{packed.airtime_ms:,.1f}"),
+    ("  decisions an hour", "{packed.decisions_per_hour:,.0f}"),
+    ("Model: bytes, at most", "{model_bytes:,}"),
+    ("  frames", "{model_frames:,}"),
+    ("  airtime, ms", "{model_airtime_ms:,.1f}"),
+    ("  models an hour", "{models_per_hour:,.1f}"),
+)
+
+
+def budget(
+    trial: Annotated[Path | None, typer.Argument(help="The trial file.")] = None,
+    size: Annotated[
+        int | None, typer.Option("--bytes", min=0, max=255, help="Or just a packet's size.")
+    ] = None,
+    sf: Annotated[int | None, typer.Option(min=7, max=12, help="The spreading factor.")] = None,
+    bw: Annotated[int | None, typer.Option(metavar="KHZ", help="125 (default), 250, 500.")] = None,
+    cr: Annotated[int | None, typer.Option(min=5, max=8, help="Coding rate 4/5 to 4/8.")] = None,
+    preamble: Annotated[int | None, typer.Option(help="In symbols; 8 by default.")] = None,
+    region: Annotated[str | None, typer.Option(help="EU868, US915, AU915 or AS923.")] = None,
+    lorawan: Annotated[bool, typer.Option("--lorawan", help="Over LoRaWAN.")] = False,
+    extra: Annotated[
+        int, typer.Option(min=0, max=64, help="Bytes that the modem adds: 12 on a RYLR998.")
+    ] = 0,
+    json: options.Json = False,
+) -> None:
+    """Work out airtime and decisions an hour. Options override the trial's [radio] table."""
+    if (trial is None) == (size is None):
+        raise InputError("give either a trial file or --bytes N")
+    settings = load_trial(trial) if trial else make_trial(_ANY_TRIAL)
+    if not (sf or settings.radio):
+        raise InputError("give --sf, the spreading factor: 7 to 12")
+    given = {"sf": sf, "bw_khz": bw, "coding_rate": cr, "preamble": preamble}
+    plan = Plan(_radio(settings, region, given | {"lorawan": lorawan or None}), extra)
+    if size is not None:
+        airtime_ms = plan.airtime_us(size) / 1000
+        print_json({"airtime_ms": airtime_ms}) if json else out.print(f"{airtime_ms:.3f} ms on air")
+        return
+
+    costs = {scheme: cost for scheme in get_args(Scheme) if (cost := plan.cost(settings, scheme))}
+    own = costs[settings.scheme]
+    frame = plan.uplink(own.report_bits, settings.packing.max_reports)
+    if json:
+        schemes = {scheme: asdict(cost) for scheme, cost in costs.items()}
+        verdict = {"scheme": settings.scheme, "fits": not own.problems, "problems": own.problems}
+        print_json(asdict(frame) | verdict | {"schemes": schemes})
+    else:
+        out.print(_heading(plan))
+        out.print(_table(costs))
+        if not own.problems:
+            out.print(
+                f"This trial ({settings.scheme}, {frame.reports} to a frame) fits: "
+                f"{frame.airtime_ms:.1f} ms a frame, {frame.decisions_per_hour:,.0f} decisions an "
+                "hour for each device."
+            )
+        if plan.radio.lorawan and not own.problems:
+            out.print(f"The Things Network's fair use allows {plan.fair_use(frame):,} a day.")
+    for problem in own.problems:
+        (err if json else out).print(
+            f"This trial cannot fit its link: {problem}. "
+            "Use fewer readings or bits, or a lower spreading factor.",
+            style="red",
+        )
+
+
+def _radio(trial: Trial, region: str | None, given: dict[str, Any]) -> Radio:
+    keys = trial.radio.model_dump() if trial.radio else _ASSUMED
+    if region and region.upper() != keys["region"]:
+        keys = keys | {"region": region.upper(), "frequency_khz": None}
+    keys = keys | {key: value for key, value in given.items() if value is not None}
+    radio = make_trial(_ANY_TRIAL | {"radio": keys}).radio
+    assert radio
+    return radio
+
+
+def _heading(plan: Plan) -> str:
+    radio = plan.radio
+    dwell = f", {radio.dwell_limit_ms} ms dwell" if radio.dwell_limit_ms else ""
+    return (
+        f"{'LoRaWAN' if radio.lorawan else 'LoRa'} SF{radio.sf}, {radio.bw_khz} kHz, "
+        f"4/{radio.coding_rate}, preamble {radio.preamble}; {radio.region}: "
+        f"{radio.duty_ppm / 10_000:g}% duty{dwell}, frames up to {plan.mtu} bytes"
+    )
+
+
+def _table(costs: dict[str, Cost]) -> Table:
+    table = Table("", *(Column(scheme, justify="right") for scheme in costs), box=box.SIMPLE_HEAD)
+    for name, cell in _ROWS:
+        table.add_row(name, *(cell.format_map(vars(cost)) for cost in costs.values()))
+    table.add_row("Fits the link", *("no" if cost.problems else "yes" for cost in costs.values()))
+    return table

@@ -1,0 +1,1 @@
+"""The demo's fleet: a real station, and agents in processes of their own."""
