@@ -30,7 +30,7 @@ def run_unix(code, *folders, options=(), timeout=120):
     return _run([micropython(), *options, "-c", code], micropython_environment(*folders), timeout)
 
 
-def run_32bit(code, *folders, heap_mb=64):
+def run_32bit(code, *folders, heap_mb=32):
     """On MicroPython for WebAssembly: a board's 31-bit small integers, but no viper or `random`.
 
     Its collector cannot see the variables of running functions, and would free them. So it is

@@ -1,0 +1,128 @@
+"""The largest sizes, the heap, and viper against the portable code. For MicroPython alone."""
+
+import gc
+from array import array
+
+import micropython
+from rig import Rig, many, same
+
+from bitbandit_agent import kernel
+from bitbandit_agent.policy import load
+from bitbandit_codec import lean, model, model_writer
+from bitbandit_codec.rounding import Random
+from bitbandit_codec.stream import wrap
+
+random = Random(2**40 + 12345)
+# On a port without viper these are the portable ones again, and are checked against plain sums.
+fast_kernel, fast_lean = load("bitbandit_agent.kernel", True), load("bitbandit_codec.lean", True)
+
+
+def random_body(features, rows):
+    def draw(size, low, high):
+        return [low + random.below(high - low) for _ in range(size)]
+
+    ranges = [
+        (8 * low, 8 * (low + 1 + random.below(1024 - low))) for low in draw(features, 0, 1024)
+    ]
+    scales = draw(features, 0, min(256, 32767 // 64 // features + 1))
+    levels = [draw(features, -64, 64) for _ in range(rows)]
+    intercepts = draw(rows, -2000, 2000)
+    return model_writer.encode(
+        7, random.below(13), ranges * random.below(2), scales, intercepts, levels
+    )
+
+
+def rounds_without_heap(agent, decision, rows, allowed=None):
+    arms = [0] * len(rows)
+    micropython.heap_lock()
+    try:
+        for i in range(len(rows)):
+            agent.report(agent.choose(rows[i], allowed, decision), 10 * (i % 2))
+            arms[i] = decision.arm
+    finally:
+        micropython.heap_unlock()
+    return arms
+
+
+def check_choosing_and_encoding_allocate_nothing():
+    rows = [[random.below(1100) for _ in range(16)] for _ in range(20)]  # a few are clipped
+    for viper in (False, True):
+        rig = Rig(**many(16, 10, option=3, max_reports=100, mtu=1100, viper=viper))
+        decision = rig.teach(1, random_body(16, 10)).agent.choose(rows[0])
+        rounds_without_heap(rig.agent, decision, rows)
+        rounds_without_heap(rig.agent, decision, rows, (1, "arm 4"))
+        assert rig.agent.stats()["queued"] == 40 and rig.agent.stats()["clipped"]
+
+
+def check_no_sum_overflows_at_256_readings_and_64_arms():
+    # The weights of each row add up to the most that a model may hold, all of one sign.
+    signs = [1 - row % 2 * 2 for row in range(64)]
+    levels = [[128 * sign] * 255 + [127 * sign] for sign in signs]
+    rows = [[0] * 256, [1023] * 256]
+    for grid, shift in (((0, 8), 12), ((8184, 8192), 12), ((0, 8192), 0)):
+        intercepts = [(32767 - row, row - 32768)[row // 2 % 2] for row in range(64)]
+        body = model_writer.encode(9, shift, [grid] * 256, [1] * 256, intercepts, levels)
+        scores = [
+            [(b << shift + 1) + 32767 * s * (x - sum(grid) // 2) for b, s in zip(intercepts, signs)]
+            for x in (0, 8192)
+        ]
+        sent = []
+        for viper in (False, True):
+            rig = Rig(**many(256, 64, option=1, max_reports=3, viper=viper)).teach(1, body)
+            arms = rounds_without_heap(rig.agent, rig.agent.choose(rows[0]), rows)
+            same(arms, [row.index(max(row)) for row in scores])
+            same(list(rig.agent._policy._scorer.scores), scores[1])
+            rig.agent.flush()
+            sent.append(rig.sent)
+        assert sent[0] and sent[0] == sent[1]
+
+
+def check_whole_readings_convert_alike_in_any_range():
+    ranges = [(0, 1), (0, 3), (-40, 85), (0, 65535), (-0.5, 0.5), (-7.3, 1e4), (30_000, 110_000)]
+    ranges += [(-(2**29), 2**29 - 1), (0, 2**32), (2**31, 2**31 + 100), (0, 32767), (0, 32768)]
+    for low, high in ranges:
+        edges = [each.Edge([("x", low, high)]) for each in (kernel, fast_kernel)]
+        values = [int(end) + step for end in (low, high) for step in (-1, 0, 1)]
+        values += [int(low + (high - low) * random.draw() / 32767) for _ in range(40)]
+        values += [sign * 2**bits + 1 for sign in (1, -1) for bits in (29, 30, 31, 32, 62, 64)]
+        for value in values + [True, low + 0.25]:
+            x, y = array("H", [0]), array("H", [0])
+            edges[0].convert([value], x)
+            edges[1].convert([value], y)
+            exact = min(max((value - low) / (high - low), 0), 1) * 8192
+            assert x == y and abs(x[0] - exact) <= 1.5 and x[0] <= 8192, (low, high, value, x, y)
+        same(edges[0].clipped, edges[1].clipped)
+
+
+def check_viper_scores_and_encodes_as_the_portable_code_does():
+    for features in list(range(1, 19)) + [255]:
+        rows, bits = 1 + random.below(12), 1 + features % 8
+        played = model.decode(random_body(features, rows), features, rows, bits)
+        for _ in range(10):
+            x = array("H", [random.below(8193) for _ in range(features)])
+            expected = [
+                bias + sum(played.weights[row * features + i] * x[i] for i in range(features))
+                for row, bias in enumerate(played.biases)
+            ]
+            top = max(expected)
+            best = expected.index(top) if expected.count(top) == 1 else -1
+            for scorer in (kernel.Scorer(played), fast_kernel.Scorer(played)):
+                same((scorer.score(x), list(scorer.scores)), (best, expected))
+            row, reward, count = random.below(rows), random.below(8193), 511 * random.draw()
+            reports = []
+            for each in (lean, fast_lean):
+                codec = each.Codec(features, rows, bits, None)
+                reports.append(bytearray(b"\xff" * (codec.bits + 15 >> 3)))
+                codec.encode(reports[-1], row, x, reward, played, count)
+            assert reports[0] == reports[1] and reports[0][-1] == 255
+
+
+def bytes_in_a_whole_round():
+    rig = Rig(**many(16, 10, option=3)).teach(1, random_body(16, 10))
+    rig.send, readings, most = wrap, list(range(16)), 0
+    for _ in range(50):
+        before = gc.mem_alloc()
+        rig.agent.report(rig.agent.choose(readings), 1)
+        most = max(most, gc.mem_alloc() - before)
+    same(rig.agent.stats()["queued"], 0)
+    return most

@@ -1,0 +1,43 @@
+"""Runs each check in portable/ on each Python that the agent must work on."""
+
+from pathlib import Path
+
+import pytest
+
+from testkit.micropython import on_every_python, on_micropython, run_32bit, run_unix
+
+PORTABLE = Path(__file__).with_name("portable")
+RUN = """
+import {0}
+for name in sorted(dir({0})):
+    if name.startswith("check_"):
+        getattr({0}, name)()
+        print(name)
+"""
+
+
+def passes(run, module):
+    written = (PORTABLE / f"{module}.py").read_text().count("\ndef check_")
+    assert len(run(RUN.format(module), PORTABLE).split()) == written > 0
+
+
+@on_every_python
+@pytest.mark.parametrize("module", ["choosing", "talking", "sleeping"])
+def test_agent(run, module):
+    passes(run, module)
+
+
+@on_micropython
+def test_limits(run):
+    passes(run, "limits")
+
+
+def test_the_unix_port_takes_the_viper_path_and_the_32_bit_build_falls_back():
+    code = "import limits; print(limits.fast_kernel.__name__, limits.fast_lean.__name__)"
+    assert run_unix(code, PORTABLE).count("_viper") == 2
+    assert run_32bit(code, PORTABLE).split() == ["bitbandit_agent.kernel", "bitbandit_codec.lean"]
+
+
+def test_a_whole_round_allocates_at_most_a_kilobyte_on_32_bits():
+    code = "import limits; print(limits.bytes_in_a_whole_round())"
+    assert 0 < int(run_32bit(code, PORTABLE, heap_mb=2)) <= 1000
