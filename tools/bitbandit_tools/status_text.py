@@ -6,7 +6,8 @@ from collections.abc import Callable, Iterator, Sequence
 from rich.text import Text
 
 from bitbandit_station.status import Snapshot
-from bitbandit_station.status.learned import lately, strongest
+from bitbandit_station.status.alerts import fold
+from bitbandit_station.status.learned import lately, most_played, plot_span, strongest
 from bitbandit_station.status.network import FLAGS
 from bitbandit_station.status.wording import (
     amount,
@@ -23,7 +24,7 @@ from .console import out
 _STYLES = {"fault": "bold red", "warning": "bold yellow", "note": "bold blue"}
 _BARS = "▁▂▃▄▅▆▇█"
 _PLAIN = str.maketrans({"±": "+-"} | dict(zip(_BARS, "_.-:=+*#", strict=True)))
-_MOST_ARMS, _MOST_EFFECTS, _MOST_DEVICES = 10, 4, 12
+_MOST_ARMS, _MOST_EFFECTS, _MOST_DEVICES = 10, 6, 12
 
 _Line = tuple[str, str]  # text and style
 
@@ -62,9 +63,12 @@ def _head(s: Snapshot, everything: bool) -> Iterator[_Line]:
 def _alerts(s: Snapshot, everything: bool) -> Iterator[_Line]:
     if not s.alerts:
         yield "Nothing needs your attention.", "green"
-    for alert in s.alerts:
+    leading, folded = (s.alerts, []) if everything else fold(s.alerts)
+    for alert in leading:
         yield from _wrapped(alert.title, alert.level.upper(), _STYLES[alert.level])
         yield from _wrapped(alert.advice, "", "")
+    if folded:
+        yield f"{'':9}{len(folded)} more about the readings; --all lists all.", "dim"
 
 
 def _reward(s: Snapshot, everything: bool) -> Iterator[_Line]:
@@ -74,7 +78,7 @@ def _reward(s: Snapshot, everything: bool) -> Iterator[_Line]:
     first, last = (amount(each, span) for each in (rewards[0], lately(s.history).reward))
     unit = f" in {s.reward.unit}" if s.reward.unit else ""
     yield f"Mean {s.reward.name}{unit}: {first} at first, {last} lately", "bold"
-    least, height = min(rewards), max(max(rewards) - min(rewards), span / 20)
+    least, height = min(rewards), plot_span(s.history, span)
     if len(rewards) > 1:
         yield "  " + "".join(_BARS[round(7 * (each - least) / height)] for each in rewards), "blue"
 
@@ -87,21 +91,19 @@ def _arms(s: Snapshot, everything: bool) -> Iterator[_Line]:
     yield f"Expected {s.reward.name}, and how it changes as a reading rises (95% margins)", "bold"
     if s.reports and not s.shares:
         yield f"  {why_no_arms(s.scheme)}", "dim"
-    arms = s.learned if everything else s.learned[:_MOST_ARMS]
+    arms = most_played(len(s.learned), s.shares, len(s.learned) if everything else _MOST_ARMS)
     most = len(s.features) if everything else _MOST_EFFECTS
-    for i, arm in enumerate(arms):
-        played = ""
+    for i in arms:
+        arm, played = s.learned[i], ""
         if s.shares and recent:
             played = f": played {percent(s.shares[i])} in all, {percent(recent[i])} lately"
         yield f"  {arm.name or 'all arms, by one model'}{played}", "cyan"
-        rows = [(amount(arm.reward, span), f"± {amount(arm.margin, span)}", "at typical readings")]
-        styles = [""]
+        expected = f"{amount(arm.reward, span):>11} ± {amount(arm.margin, span)}"
+        yield f"{expected}  at typical readings", ""
         for feature, value, margin in strongest(s.features, arm, most):
-            what = f"{feature.name}, {feature.change}"
-            rows.append((amount(value, span, signed=True), f"± {amount(margin, span)}", what))
-            styles.append("" if abs(value) > margin else "dim")
-        for (value_text, margin_text, what), style in zip(rows, styles, strict=True):
-            yield f"  {value_text:>9} {margin_text}  {what}", style
+            effect = f"{amount(value, span, signed=True):>11} ± {amount(margin, span)}"
+            style = "" if abs(value) > margin else "dim"
+            yield f"{effect}  {feature.name}, {feature.change}", style
     if s.learned[len(arms) :] or s.features[most:]:
         shown = f"{len(arms)} of {len(s.learned)} arms, " if s.learned[len(arms) :] else ""
         effects = f"{min(most, len(s.features))} of {len(s.features)} effects each"

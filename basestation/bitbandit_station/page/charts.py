@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..status import Snapshot
-from ..status.learned import Point
+from ..status.learned import Feature, Point, most_played, plot_span
 from ..status.wording import moment, round_step
 
 _COLOURS = 10  # as many as page.css has
@@ -30,9 +30,10 @@ class Band(NamedTuple):
 
 def reward_line(snapshot: Snapshot) -> Line:
     rewards = np.array([point.reward for point in snapshot.history])
-    # A steady reward must not be magnified until its noise looks like news.
-    padding = max(0, (snapshot.reward.high - snapshot.reward.low) / 20 - np.ptp(rewards)) / 2
-    least, most = rewards.min() - padding, rewards.max() + padding
+    low, high = snapshot.reward.low, snapshot.reward.high
+    padding = (plot_span(snapshot.history, high - low) - np.ptp(rewards)) / 2
+    least = min(rewards.min(), max(low, rewards.min() - padding))
+    most = max(rewards.max(), min(high, rewards.max() + padding))
     step = round_step((most - least) / 3.5)
     first, last = math.floor(least / step + 1e-6), math.ceil(most / step - 1e-6)
     heights = 100 * (last - rewards / step) / (last - first)
@@ -48,12 +49,12 @@ def share_bands(snapshot: Snapshot, lately: Point) -> list[Band]:
     shares = np.array(
         [*(point.shares for point in snapshot.history), snapshot.shares, lately.shares]
     )
-    kept = len(snapshot.arms) if len(snapshot.arms) <= _COLOURS else _COLOURS - 1
-    ranked = np.argsort(-shares[-2], kind="stable")
+    count = len(snapshot.arms)
+    kept = most_played(count, snapshot.shares, count if count <= _COLOURS else _COLOURS - 1)
     groups: list[tuple[str, int | None, list[int]]] = [
-        (snapshot.arms[arm], colour, [arm]) for colour, arm in enumerate(sorted(ranked[:kept]))
+        (snapshot.arms[arm], colour, [arm]) for colour, arm in enumerate(kept)
     ]
-    if rest := list(ranked[kept:]):
+    if rest := [arm for arm in range(count) if arm not in kept]:
         groups.append((f"{len(rest)} other arms", None, rest))
     bands, top = [], np.zeros(len(snapshot.history))
     for name, colour, arms in groups:
@@ -76,6 +77,12 @@ def report_ticks(history: list[Point]) -> list[tuple[float, str, str]]:
         (100 * at / total, _short(at), moment(float(np.interp(at, _middles(history), times)), form))
         for at in range(0, total + 1, step)
     ]
+
+
+def bar_reach(effects: list[list[tuple[Feature, float, float]]]) -> float:
+    """The scale that all bars share. One unplayed arm's wide margins must not shrink the rest."""
+    sizes = np.array([(abs(value), margin) for arm in effects for _, value, margin in arm])
+    return float(1.1 * (sizes[:, 0].max() + np.median(sizes[:, 1]))) if effects else 1
 
 
 def _short(number: int) -> str:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..status import Snapshot, learned, wording
-from ..status.alerts import NEAR_BUDGET
+from ..status.alerts import NEAR_BUDGET, fold
 from ..status.network import FLAGS
 from . import charts
 
@@ -22,21 +22,25 @@ def render_page(snapshot: Snapshot, *, live: bool = False) -> str:
     """A `live` page fetches itself again and again; the other kind has no script."""
     lately = learned.lately(snapshot.history) if snapshot.history else None
     effects = [learned.strongest(snapshot.features, arm, _MOST_EFFECTS) for arm in snapshot.learned]
-    return _template().render(
+    arms = len(snapshot.learned)
+    leading, folded = fold(snapshot.alerts)
+    return load_template().render(
         vars(snapshot),
+        leading=leading,
+        folded=folded,
         live=live,
         lately=lately,
         line=lately and charts.reward_line(snapshot),
         ticks=lately and charts.report_ticks(snapshot.history),
         bands=charts.share_bands(snapshot, lately) if lately and snapshot.shares else [],
         effects=effects,
-        # All bars share a scale. The wide margin of an unplayed arm must not shrink the others.
-        reach=1.25 * max((abs(value) for arm in effects for _, value, _ in arm), default=0) or 1,
+        reach=charts.bar_reach(effects),
+        first_arms=learned.most_played(arms, snapshot.shares, arms if arms <= 12 else 6),
     )
 
 
 @cache
-def _template() -> "Template":
+def load_template() -> "Template":
     from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
     environment = Environment(
@@ -48,9 +52,9 @@ def _template() -> "Template":
         # Markup, a subclass of str, is the output of our own macros.
         finalize=lambda value: wording.printable(value) if type(value) is str else value,
     )
-    for name in ("amount", "count", "duration", "moment", "percent", "why_no_arms"):
-        environment.filters["counted" if name == "count" else name] = getattr(wording, name)
-    environment.filters["commas"] = "{:,}".format
+    for name in ("amount", "duration", "moment", "percent", "why_no_arms"):
+        environment.filters[name] = getattr(wording, name)
+    environment.filters |= {"commas": "{:,}".format, "counted": wording.count}
     script, style = ((_TEMPLATES / name).read_text("utf-8") for name in ("live.js", "page.css"))
     environment.globals |= {
         "FLAGS": FLAGS,

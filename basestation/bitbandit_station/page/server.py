@@ -18,7 +18,7 @@ from socketserver import ThreadingTCPServer
 from ..errors import InputError
 from ..status import take_snapshot
 from ..trial import Trial
-from .render import render_page
+from .render import load_template, render_page
 
 log = logging.getLogger(__name__)
 
@@ -34,6 +34,7 @@ _Answer = tuple[HTTPStatus, str]
 @contextmanager
 def serve_page(trial_path: Path, trial: Trial, address: str | None) -> Iterator[str]:
     """Yields the page's URL. `address` is HOST:PORT or PORT; None finds a free loopback port."""
+    load_template()  # now, so that the first look is as quick as the rest
     page = _Cache(lambda: render_page(take_snapshot(trial_path, trial, time.time()), live=True))
     with _listen(address, page) as server:
         if not server.private:
@@ -54,13 +55,14 @@ class _Cache:
 
     def get(self) -> _Answer:
         with self._lock:
-            if (start := time.monotonic()) >= self._expires:
+            if time.monotonic() >= self._expires:
+                start = time.thread_time()
                 try:
                     self._answer = HTTPStatus.OK, self._render()
                 except (InputError, OSError) as error:
                     self._answer = HTTPStatus.INTERNAL_SERVER_ERROR, str(error)
-                end = time.monotonic()
-                self._expires = end + max(_SHORTEST_REST_S, _REST_FACTOR * (end - start))
+                rest_s = max(_SHORTEST_REST_S, _REST_FACTOR * (time.thread_time() - start))
+                self._expires = time.monotonic() + rest_s
             return self._answer
 
 

@@ -18,6 +18,7 @@ LEVELS: tuple[Level, ...] = ("fault", "warning", "note")
 NEAR_BUDGET = 0.8
 _CROWDED = 0.15  # of the hour; a channel without coordination delivers 18% of it at best
 _OPENING_S = 10
+_LEADING_WARNINGS = 3
 _MANY_REJECTIONS = (10, 500)  # a twentieth of the recent reports, within these bounds
 
 # For each flag: its level, what one device or several do, and the cure.
@@ -26,13 +27,14 @@ _DEVICE_ALERTS: dict[str, tuple[Level, str, str, str]] = {
         "fault",
         "was flashed for other settings",
         "were flashed for other settings",
-        "Such a board's reports are rejected. Flash it again: `bitbandit flash {trial}`",
+        "Nothing is learned from a board like this until it is flashed again: "
+        "`bitbandit flash {trial}`",
     ),
     "flooding": (
         "warning",
         "sends far more than the others",
         "send far more than the others",
-        "Such reports count for less in learning. Look for a runaway loop; if the rate is meant, "
+        "The excess counts for less in learning. Look for a runaway loop; if the rate is meant, "
         "raise `learning.device_reports_per_hour` and restart the station.",
     ),
     "silent": (
@@ -155,6 +157,12 @@ def of_rejections(
 def of_learner(warning: str) -> Alert:
     title, _, advice = warning.rpartition(". ")
     return Alert("learning", "warning", title or advice, advice if title else "")
+
+
+def fold(alerts: list[Alert]) -> tuple[list[Alert], list[Alert]]:
+    """Those to show at once, and the rest: the learner may warn of each of 256 readings."""
+    rest = [alert for alert in alerts if alert.kind == "learning"][_LEADING_WARNINGS:]
+    return [alert for alert in alerts if alert not in rest], rest
 
 
 def _names(rejections: list[Rejection]) -> list[str]:

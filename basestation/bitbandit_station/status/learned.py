@@ -76,6 +76,13 @@ def lately(history: list[Point]) -> Point:
     return Point(history[-1].reports, time, reward, shares or None)
 
 
+def plot_span(history: list[Point], reward_span: float) -> float:
+    """How much reward a chart should cover, so that noise is not magnified into news."""
+    rewards = np.array([point.reward for point in history])
+    jitter = np.median(np.abs(np.diff(rewards))) if history[1:] else reward_span
+    return float(max(np.ptp(rewards), min(12 * jitter, reward_span), reward_span / 100))
+
+
 def knowledge(learner: Learner) -> tuple[list[Feature], list[Arm]]:
     """Raises InputError if `onebit` cannot read its sample."""
     trial, units = learner.trial, learner.units
@@ -99,8 +106,13 @@ def strongest(features: list[Feature], arm: Arm, most: int) -> list[tuple[Featur
         for feature, slope, margin in zip(features, arm.slopes, arm.margins, strict=True)
     ]
     if len(effects) > most:
-        effects.sort(key=lambda effect: effect[2] - abs(effect[1]))
+        effects.sort(key=lambda effect: -abs(effect[1]) / max(effect[2], 1e-300))
     return effects[:most]
+
+
+def most_played(arms: int, shares: list[float] | None, most: int) -> list[int]:
+    """The places of the arms to show first, in the trial's order."""
+    return sorted(sorted(range(arms), key=lambda arm: -shares[arm] if shares else 0)[:most])
 
 
 def _contrasts(learner: Learner, centre: Floats, spread: Floats) -> tuple[list[Feature], Floats]:
@@ -119,7 +131,7 @@ def _contrasts(learner: Learner, centre: Floats, spread: Floats) -> tuple[list[F
             if not reading.categories:
                 change = f"per {with_unit(step, feature.unit)}"
             else:
-                change = f"against {reading.categories[0] if marked == 1 else 'the usual mix'}"
+                change = f"vs {reading.categories[0] if marked == 1 else 'the average'}"
             features.append(Feature(feature.name, feature.unit, typical[i], step, change))
         if marked > 1:  # such features add up to 1, so that no slope means anything alone
             block = slice(first + 1, first + 1 + marked)

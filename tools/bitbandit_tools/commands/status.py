@@ -18,7 +18,7 @@ from ..status_text import print_status
 def status(
     trial: Annotated[Path, typer.Argument(help="The trial file.")],
     everything: Annotated[
-        bool, typer.Option("--all", help="List every arm, reading and device.")
+        bool, typer.Option("--all", help="List every warning, arm, reading and device.")
     ] = False,
     json: options.Json = False,
 ) -> None:
