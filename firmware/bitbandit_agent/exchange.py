@@ -87,9 +87,10 @@ class Exchange:
             self.due_ms = self.due_ms - elapsed_ms if self.due_ms > elapsed_ms else 0
         else:
             self.due_ms = self._max_age_ms
-        if self._ask_ms or self._quiet_ms:
-            self._ask_ms = max(0, self._ask_ms - elapsed_ms)
-            self._quiet_ms = max(0, self._quiet_ms - elapsed_ms)
+        if self._ask_ms:
+            self._ask_ms = self._ask_ms - elapsed_ms if self._ask_ms > elapsed_ms else 0
+        if self._quiet_ms:
+            self._quiet_ms = self._quiet_ms - elapsed_ms if self._quiet_ms > elapsed_ms else 0
         # Before the window closes, while what came in it is still in the radio.
         heard = data is not None and self._receive(data)
         if self.pacer:

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from testkit.micropython import on_every_python, on_micropython, run_32bit, run_unix
+from testkit.micropython import on_every_python, on_micropython, run_32bit, run_cpython, run_unix
 
 PORTABLE = Path(__file__).with_name("portable")
 RUN = """
@@ -41,3 +41,15 @@ def test_the_unix_port_takes_the_viper_path_and_the_32_bit_build_falls_back():
 def test_a_whole_round_allocates_at_most_a_kilobyte_on_32_bits():
     code = "import limits; print(limits.bytes_in_a_whole_round())"
     assert 0 < int(run_32bit(code, PORTABLE, heap_mb=2)) <= 1000
+
+
+def test_numpy_values_serve_on_a_companion_board():
+    code = """
+import numpy as np
+from rig import Rig
+rig = Rig(scheme="full").teach()
+decision = rig.agent.choose(np.array([12.5, 1], "f4"), allowed=np.array([0, 2]))
+rig.agent.report(decision, np.float32(3))
+print(*np.frombuffer(rig.uplinks()[0][4][:12], ">f4"), decision.name)
+"""
+    assert run_cpython(code, PORTABLE) == "12.5 1.0 3.0 soak\n"

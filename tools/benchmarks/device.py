@@ -7,6 +7,7 @@ It runs on the MicroPython unix port, and measures the heap on the 32-bit WebAss
 import argparse
 import ast
 import importlib
+import random
 import subprocess
 import sys
 import tempfile
@@ -118,8 +119,18 @@ def _compile(
         (folder / path).write_bytes(content)
 
 
+def _model(settings: dict[str, Any]) -> bytes:
+    """The one frame that carries it."""
+    draw = random.Random(1)
+    levels = [[draw.randint(-50, 50) for _ in range(16)] for _ in range(10)]
+    body = model_writer.encode(7, 6, (), [20] * 16, [400] * 10, levels)
+    mac = Mac(settings["downlink_key"], settings["fingerprint"])
+    return downlinks(1, 1, body, mac, 240, compact=False)[0]
+
+
 def _speed(run: Run, settings: dict[str, Any], where: str, batch: int, repeats: int) -> None:
-    rows = run(f"import on_device; print(on_device.speed({settings}, {batch}, {repeats}))")
+    arguments = (settings, _model(settings), batch, repeats)
+    rows = run(f"import on_device; print(on_device.speed{arguments})")
     table = Table("", "µs", "times the baseline's speed", "bytes allocated", title=where)
     for name, us, allocated in rows:
         table.add_row(name, f"{us:.1f}", f"{rows[0][1] / us:.2f}", str(allocated))
@@ -131,10 +142,7 @@ def _speed(run: Run, settings: dict[str, Any], where: str, batch: int, repeats: 
 
 
 def _heap(run: Run, settings: dict[str, Any], where: str) -> None:
-    body = model_writer.encode(7, 6, (), [20] * 16, [400] * 10, [[1] * 16] * 10)
-    mac = Mac(settings["downlink_key"], settings["fingerprint"])
-    (model,) = downlinks(1, 1, body, mac, 240, compact=False)
-    start, with_settings, with_agent, with_second = run(f"_model = {model!r}{_HEAP}")
+    start, with_settings, with_agent, with_second = run(f"_model = {_model(settings)!r}{_HEAP}")
     objects = with_second - with_agent
     table = Table("heap held", "bytes", title=where)
     table.add_row("code and its names", str(with_agent - with_settings - objects))

@@ -8,7 +8,6 @@ from array import array
 
 from bitbandit_agent import Agent
 from bitbandit_agent.links import Link
-from bitbandit_codec import frame, model_writer, station_frame
 from bitbandit_codec.model import Model
 from bitbandit_codec.rounding import Random
 from bitbandit_codec.stream import wrap
@@ -23,8 +22,7 @@ _time: "Any" = time
 _random = Random(1)
 
 READINGS = [_random.below(1024) for _ in range(16)]
-_LEVELS = [[_random.below(101) - 50 for _ in READINGS] for _ in range(10)]
-_FLOAT_MODEL = [(0.1, [level / 1000 for level in row]) for row in _LEVELS]
+_FLOAT_MODEL = [(0.1, [_random.draw() / 32768 - 0.5 for _ in READINGS]) for _ in range(10)]
 
 
 def baseline(readings: "list[int]", reward: float) -> bytes:
@@ -61,11 +59,8 @@ class _Sink(Link):
         return self._arriving.pop() if self._arriving else None
 
 
-def _agent(settings: "dict[str, Any]", **changes: "Any") -> Agent:
-    body = model_writer.encode(7, 6, (), [20] * 16, [400] * 10, _LEVELS)
-    mac = frame.Mac(settings["downlink_key"], settings["fingerprint"])
-    link = _Sink(station_frame.downlinks(1, 1, body, mac, 240, False))
-    agent = Agent(link, dict(settings, **changes), seed=1)
+def _agent(settings: "dict[str, Any]", model: bytes, **changes: "Any") -> Agent:
+    agent = Agent(_Sink([model]), dict(settings, **changes), seed=1)
     agent.poll()
     if not agent.has_model:
         raise RuntimeError("the agent refused the model")
@@ -73,11 +68,11 @@ def _agent(settings: "dict[str, Any]", **changes: "Any") -> Agent:
 
 
 def _cases(
-    settings: "dict[str, Any]", viper: bool, batch: int
+    settings: "dict[str, Any]", model: bytes, viper: bool, batch: int
 ) -> "dict[str, tuple[Callable[[], object], Callable[[], object]]]":
     """By name: one round, and what to do between two batches."""
-    packing = _agent(settings, viper=viper, max_reports=batch + 1)
-    sending = _agent(settings, viper=viper)
+    packing = _agent(settings, model, viper=viper, max_reports=batch + 1)
+    sending = _agent(settings, model, viper=viper)
     policy, decision, out = sending._policy, sending.choose(READINGS), bytearray(8)
     if viper and "bitbandit_agent.kernel_viper" not in sys.modules:
         return {}
@@ -120,7 +115,7 @@ def _allocated(round_: "Callable[[], object]") -> int:
     return int(_gc.mem_alloc() - before)
 
 
-def speed(settings: "dict[str, Any]", batch: int, repeats: int) -> "list[list[Any]]":
+def speed(settings: "dict[str, Any]", model: bytes, batch: int, repeats: int) -> "list[list[Any]]":
     """Name, microseconds and bytes allocated, for a round: the mean of interleaved batches.
 
     A batch is long enough to pay for collecting its own garbage.
@@ -130,7 +125,7 @@ def speed(settings: "dict[str, Any]", batch: int, repeats: int) -> "list[list[An
         ("baseline, with sum and zip", lambda: baseline_with_sum(READINGS, 1), str),
     ]
     for path in ("viper", "portable"):
-        for name, case in sorted(_cases(settings, path == "viper", batch).items()):
+        for name, case in sorted(_cases(settings, model, path == "viper", batch).items()):
             cases.append((path + ": " + name, case[0], case[1]))
     rows: list[Any] = [[case[0], 0, 0] for case in cases]
     for _ in range(repeats):
@@ -144,7 +139,10 @@ def speed(settings: "dict[str, Any]", batch: int, repeats: int) -> "list[list[An
 
 def paper(sizes: "list[int]", repeats: int) -> "list[list[Any]]":
     """d, bits, the least microseconds to encode a report, bytes allocated, and bytes held."""
-    return [_paper(d, repeats) for d in sizes]
+    try:
+        return [_paper(d, repeats) for d in sizes]
+    except ImportError:  # a board that was flashed for another scheme
+        return []
 
 
 def _paper(d: int, repeats: int) -> "list[Any]":

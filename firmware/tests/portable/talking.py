@@ -114,10 +114,10 @@ def check_a_model_is_given_up_if_no_request_for_its_parts_fits():
 
 
 def check_a_backlog_of_reports_cannot_starve_a_request():
-    rig = Rig(sf=9).teach(1, favouring(0))
+    rig = Rig(sf=12, option=1, radio=dict(RADIO, duty_ppm=1000)).teach()
     rig.give(rig.downlinks(2, mtu=20)[:1])
     rig.play(30)
-    rig.sleep(120_000)
+    rig.sleep(8 * HOUR)
     assert rig.uplinks(MISSING) and rig.uplinks()
 
 
