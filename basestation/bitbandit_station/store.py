@@ -152,7 +152,7 @@ class Store:
         self._run("REPLACE INTO notes VALUES (?,?)", name, json.dumps(value))
 
     def checkpoint(self) -> bytes:
-        return b"".join(row[0] for row in self._run("SELECT state FROM checkpoint"))
+        return b"".join(row[0] for row in self._run("SELECT CAST(state AS BLOB) FROM checkpoint"))
 
     def put_checkpoint(self, state: bytes) -> None:
         self._run("REPLACE INTO checkpoint VALUES (1,?)", state)

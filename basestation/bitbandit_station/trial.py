@@ -190,6 +190,11 @@ class Trial(_Table):
         return [feature for reading in self.readings for feature in reading.features]
 
     @property
+    def numeric(self) -> list[bool]:
+        """For each feature, whether it is a reading's number rather than a category."""
+        return [bool(reading.range) for reading in self.readings for _ in reading.features]
+
+    @property
     def rows(self) -> int:
         """Weight vectors in a model: one for each arm, or one for all."""
         return 1 if self.per_arm else len(self.arms)

@@ -1,6 +1,7 @@
 """The `bitbandit` command: gathers the subcommands and turns errors into one line."""
 
 import importlib
+import io
 import os
 import sys
 
@@ -42,6 +43,10 @@ def _app(arguments: list[str]) -> typer.Typer:
 def main(arguments: list[str] | None = None) -> None:
     # The matrices are small: more threads only wait on each other, and round differently.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(
+        sys.stdout, io.TextIOWrapper
+    ):  # a terminal may lack letters that users' names have
+        sys.stdout.reconfigure(errors="backslashreplace")
     arguments = sys.argv[1:] if arguments is None else arguments
     try:
         _app(arguments)(arguments, prog_name="bitbandit")

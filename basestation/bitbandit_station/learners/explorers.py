@@ -13,8 +13,9 @@ import numpy as np
 from ..errors import InputError
 from .units import Floats
 
-THOMPSON = 0.25
-UCB = 0.5
+# Confidence radii. A coin's deviation is 0.5 at most; theory asks for far more than works best.
+_THOMPSON = 0.3
+_UCB = 0.8
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ def thompson(belief: Belief) -> Floats:
     """Linear Thompson sampling. X*(theta) is the best action for theta, so the sample is sent."""
     noise = belief.random.standard_normal(len(belief.theta))
     step = np.linalg.solve(np.linalg.cholesky(belief.matrix).T, noise)
-    return belief.theta + belief.width(THOMPSON) * step
+    return belief.theta + belief.width(_THOMPSON) * step
 
 
 def linucb(belief: Belief) -> Floats:
@@ -52,7 +53,7 @@ def linucb(belief: Belief) -> Floats:
         for _ in range(4):
             action = belief.best_action(theta)
             doubt = inverse @ action
-            theta = belief.theta + belief.width(UCB) * doubt / np.sqrt(action @ doubt)
+            theta = belief.theta + belief.width(_UCB) * doubt / np.sqrt(action @ doubt)
         hopes.append((action @ theta, theta))
     return max(hopes, key=lambda hope: hope[0])[1]
 

@@ -19,6 +19,7 @@ from .quantize import quantize
 from .ranges import RangeFitter
 from .ridge import RidgeLearner
 from .units import Floats, Ints, Rows
+from .variety import ENOUGH_REPORTS
 
 _GRID_SHIFT = 7
 _CYCLE = 125  # the low bits of a label run from 1 to this
@@ -109,8 +110,15 @@ class Learner(RidgeLearner):
         return Draft(grid << _GRID_SHIFT | 1 + (number - 1) % _CYCLE, body)
 
     def warnings(self) -> list[str]:
-        count, _, _ = self._moments()
-        return super().warnings() + self._fitter.warnings(count, self._reward_spread())
+        found = super().warnings()
+        if self._moments()[0] < ENOUGH_REPORTS:
+            return found
+        if self._reward_spread() < 0.1:
+            found.append(
+                f"The range of {self.trial.reward.name!r} is too wide: rewards fill less than a "
+                "tenth of it, and lean resolves one part in 84. Narrow it in your next trial."
+            )
+        return found + self._fitter.warnings()
 
     def _rounding(self) -> tuple[Floats, Floats]:
         count = max(self.sums["products"][:, 0, 0].sum(), 1)

@@ -21,12 +21,13 @@ from .units import Floats, Ints, Rows
 
 _Item = tuple[bytes, int]  # the action as it is stored, and the bit
 _STORED = "<f8"
-RIDGE = 1.0
-MIDDLE = 1.0
+# Priors, each as the number of reports that it is worth.
+_RIDGE = 4.0  # that no feature matters
+_TYPICAL = 16.0  # that typical readings pay the middle reward
 
 
 class Learner(base.Learner):
-    growth = 0.01  # a model explores in one direction only, so many more are needed
+    growth = 0.015  # a model explores in one direction only, so many more are needed
     bits = onebit.Codec.bits
 
     def __init__(self, trial: Trial, sample: Rows | None) -> None:
@@ -109,9 +110,9 @@ class Learner(base.Learner):
         """The same on standardised features, whatever their declared ranges."""
         contexts = self._contexts
         spread = np.sqrt(np.maximum(np.diag(contexts.covariance), 1e-6))
-        restore = np.diag(np.append(np.sqrt(MIDDLE), spread))
-        restore[1:, 0] = np.sqrt(MIDDLE) * contexts.centre
-        return np.kron(np.eye(self.trial.rows), RIDGE * restore @ restore.T)
+        typical = np.append(1, contexts.centre)
+        block = _RIDGE * np.diag(np.append(0, spread**2)) + _TYPICAL * np.outer(typical, typical)
+        return np.kron(np.eye(self.trial.rows), block)
 
     def _best_action(self, theta: Floats) -> Floats:
         theta = theta.reshape(self._shape)

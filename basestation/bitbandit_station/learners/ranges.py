@@ -1,4 +1,10 @@
-"""Fits `lean`'s few levels to where the readings really lie. Values run from 0 to SPAN."""
+"""Fits `lean`'s few levels to where the readings really lie. Values run from 0 to SPAN.
+
+Clipping a reading costs more than it seems to, and there are few grid numbers. So a range narrows
+only for a clear gain, and widens as soon as readings press against it.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -7,21 +13,28 @@ from bitbandit_codec import SPAN
 from ..trial import Trial
 from .units import Floats, Ints, Units
 
-# By bits: how many deviations a range reaches from the mean. Beyond it, clipping costs less than
-# coarser steps would, and the adjusted reward makes up for both.
-DEVIATIONS = (1.0, 1.7, 2.3, 2.8, 3.2, 3.5, 3.8, 4.0)
-_PRESSURE = (0.55, 0.25, 0.12, 0.06, 0.04, 0.03, 0.02, 0.02)  # a share at an edge that widens it
-FIRST_FIT = 24
-GAIN = 0.65
-OWN = 0.85
-ALONE = 0.35
-PATIENCE = 150
-MARGIN = 1.0
-KEPT = (0.25, 0.4, 0.6, 0.8, 0.9, 1, 1, 1)
+
+class _Rule(NamedTuple):
+    deviations: float  # from the mean to an edge
+    kept: float  # the least share of the farthest reading's distance that stays inside
+    pressure: float  # the share of readings at an edge that widens it
+    gain: float  # narrow only if the rounding variance falls to this share
+
+
+_RULES = {
+    1: _Rule(0.9, 0.25, 0.55, 0.75),
+    2: _Rule(1.6, 0.4, 0.25, 0.72),
+    3: _Rule(2.3, 0.8, 0.12, 0.5),
+    4: _Rule(2.8, 1.0, 0.06, 0.3),
+}
+_FINE = _Rule(3.5, 1.1, 0.03, 0.15)
+
+_FIRST_FIT = 24  # reports; then at each doubling
+_SETTLED = 300  # with fewer reports, only a range that is plainly too wide is narrowed
 _WINDOW = 500  # reports over which pressure is judged
+_TAIL = 4.5  # deviations
 _UNIT = 8  # a model states ranges in these
 _OUTWARD = np.array([[-1.0], [1.0]])
-_DECLARED = np.array([[0.0], [SPAN]])
 
 
 class RangeFitter:
@@ -30,15 +43,16 @@ class RangeFitter:
     def __init__(self, trial: Trial, marks: dict[str, Floats]) -> None:
         self._trial = trial
         self._top = (1 << trial.bits) - 1
+        self._rule = _RULES.get(trial.bits, _FINE)
         self._marks = marks
-        self._declared = _DECLARED.repeat(len(trial.features), axis=1)
+        self._declared = np.array([[0.0], [SPAN]]).repeat(len(trial.features), axis=1)
         marks["range"] = self._declared.copy()
         marks["reach"] = self._declared[::-1].copy()  # readings have surely been this far out
         marks["needed"] = self._declared[::-1].copy()  # a range that stopped here was too narrow
         marks["pressure"] = 0 * self._declared  # reports at an edge, of those "watched"
         marks["watched"] = np.zeros(1)
-        marks["next_fit"] = np.array([float(FIRST_FIT)])
         marks["seen"] = np.zeros(1)
+        marks["next_fit"] = np.array([float(_FIRST_FIT)])
 
     def ranges(self) -> list[tuple[int, int]]:
         """For the next model; none while the declared ones hold."""
@@ -60,9 +74,15 @@ class RangeFitter:
         marks["watched"] = marks["watched"] * fade + weights.sum()
 
     def refit(self, count: float, mean: Floats, deviation: Floats) -> bool:
-        """Whether the ranges changed. They seldom may, since there are few grid numbers."""
-        widened = self._widened()
-        return self._move(self._narrowed(count, mean, deviation) if widened is None else widened)
+        """Whether the ranges changed."""
+        marks = self._marks
+        if self._move(self._widened()):
+            marks["next_fit"] = np.maximum(marks["next_fit"], 4 * marks["seen"])  # once bitten
+            return True
+        if marks["seen"] < marks["next_fit"] or marks["watched"] < _FIRST_FIT:
+            return False
+        marks["next_fit"] = 2 * marks["seen"]
+        return self._move(self._fitted(count, mean, deviation))
 
     def align(self, lows: Ints, steps: Ints) -> None:
         """Take up the grid that agents hold, if learning has started again without it."""
@@ -73,71 +93,61 @@ class RangeFitter:
     def forget(self) -> bool:
         return self._move(self._declared)
 
-    def warnings(self, count: float, reward_spread: float) -> list[str]:
-        if count < 200:
-            return []
-        trial, found = self._trial, []
-        reach = self._marks["reach"]
+    def warnings(self) -> list[str]:
+        trial, reach = self._trial, self._marks["reach"]
         ends = Units(trial).to_features(reach * (2 / SPAN) - 1).T
-        numeric = [bool(each.range) for each in trial.readings for _ in each.features]
-        fitted = trial.learning.fit_ranges
-        cure = "The station has narrowed it for you" if fitted else "Set learning.fit_ranges = true"
-        for i, feature in enumerate(trial.features):
-            if numeric[i] and _UNIT < reach[1, i] - reach[0, i] < SPAN / 3:
-                low, high = feature.range
-                found.append(
-                    f"The range of {feature.name!r}, {low:g} to {high:g}, is too wide: readings "
-                    f"lie between about {ends[i, 0]:.4g} and {ends[i, 1]:.4g}. {cure}, and declare "
-                    "a closer range in your next trial."
-                )
-        if reward_spread < 0.1:
-            found.append(
-                f"The range of {trial.reward.name!r} is too wide: rewards fill less than a tenth "
-                "of it, and lean resolves one part in 84. Declare a closer one in a new trial."
-            )
-        return found
+        narrowed = (self._marks["range"] != self._declared).any(axis=0)
+        return [
+            f"The range of {feature.name!r}, {feature.range[0]:g} to {feature.range[1]:g}, is too "
+            f"wide: readings lie between about {ends[i, 0]:.4g} and {ends[i, 1]:.4g}. "
+            + ("The station has narrowed it for now. " if narrowed[i] else "")
+            + "Declare a closer range in your next trial."
+            for i, (feature, numeric) in enumerate(zip(trial.features, trial.numeric, strict=True))
+            if numeric and _UNIT < reach[1, i] - reach[0, i] < SPAN / 3
+        ]
 
-    def _widened(self) -> Floats | None:
+    def _widened(self) -> Floats:
         marks = self._marks
         edges, watched = marks["range"], marks["watched"][0]
-        usual = _PRESSURE[self._trial.bits - 1] * watched
-        pressed = marks["pressure"] > usual + 6 * np.sqrt(usual) + 4
-        pressed &= edges != self._declared
-        if not pressed.any():
-            return None
+        usual = self._rule.pressure * watched
+        pressed = (marks["pressure"] > usual + 6 * np.sqrt(usual) + 4) & (edges != self._declared)
         width = edges[1] - edges[0]
         marks["needed"] = np.where(pressed, edges + _OUTWARD * width / self._top, marks["needed"])
-        # Where most readings are outside, nothing says how far away they are.
-        gone = marks["pressure"] > (watched + usual) / 2
-        wider = np.where(gone, self._declared, edges + _OUTWARD * width / 2)
-        return np.where(pressed, wider, edges)
+        # Where most readings are outside, they may be anywhere, and the others may well follow.
+        gone = pressed & (marks["pressure"] > (watched + usual) / 2)
+        wider = edges + _OUTWARD * width * (pressed / 2 + gone.any() / 2)
+        return np.where(gone, self._declared, wider)
 
-    def _narrowed(self, count: float, mean: Floats, deviation: Floats) -> Floats:
-        marks = self._marks
+    def _fitted(self, count: float, mean: Floats, deviation: Floats) -> Floats:
+        marks, rule = self._marks, self._rule
         edges = marks["range"]
-        if marks["seen"] < marks["next_fit"] or marks["watched"] < FIRST_FIT:
-            return edges
-        marks["next_fit"] = 2 * marks["seen"]
-        width, bits = edges[1] - edges[0], self._trial.bits
+        width = edges[1] - edges[0]
         # All in distances outward from the mean. Few reports get a margin.
-        now, reach, needed = (_OUTWARD * (marks[k] - mean) for k in ("range", "reach", "needed"))
-        margin = 1 + MARGIN / np.sqrt(max(count, 1))
-        usual = DEVIATIONS[bits - 1] * deviation * margin
-        farthest = np.maximum(reach, deviation) * margin + width / self._top / 4
-        wanted = np.maximum(np.minimum(usual, farthest), reach * KEPT[bits - 1] * margin)
-        wanted = np.minimum(np.maximum(wanted, needed), now)
+        now, reach, needed, declared = (
+            _OUTWARD * (each - mean)
+            for each in (edges, marks["reach"], marks["needed"], self._declared)
+        )
+        margin = 1 + 1 / np.sqrt(max(count, 1))
+        farthest = np.maximum(reach, deviation) + width / self._top / 4
+        usual = np.maximum(np.minimum(rule.deviations * deviation, farthest), rule.kept * reach)
+        wanted = np.minimum(np.maximum(usual * margin, needed), now)
         # An edge that clips much hides how far the readings go, so it cannot be judged.
-        clips = marks["pressure"] > _PRESSURE[bits - 1] / 4 * marks["watched"]
+        clips = marks["pressure"] > rule.pressure / 4 * marks["watched"]
         wanted = np.where(clips & (edges != self._declared), now, wanted)
+        # A long tail that has come this far will go farther.
+        wanted = np.where(reach > _TAIL * deviation, np.minimum(2 * reach, declared), wanted)
         wanted += np.maximum(2 * max(self._top, _UNIT) - wanted.sum(axis=0), 0) / 2
+
         ratios = wanted.sum(axis=0) / width
-        # A reading that has hardly moved may be one that seldom does, and then far.
-        varies = reach.sum(axis=0) > 0
-        varies |= (_OUTWARD * (edges - mean) > width / self._top / 2).all(axis=0)
-        ratios = np.where(varies & (ratios < OWN), ratios, 1)
-        if np.mean(ratios**2) > GAIN and (ratios.min() > ALONE or count < PATIENCE):
-            return edges
-        return np.where(ratios < 1, mean + _OUTWARD * wanted, edges)
+        # A reading that rests at an end of its range may be one that seldom moves, and then far.
+        rests = (reach.sum(axis=0) <= 0) & (now < width / self._top / 2).any(axis=0)
+        shrinks = ~rests & (ratios < 0.9)
+        gains = np.where(shrinks, ratios, 1) ** 2
+        if count < _SETTLED:
+            shrinks &= gains.mean() < rule.gain / 2
+        else:
+            shrinks &= (gains.mean() < rule.gain) | (gains < rule.gain / 3)
+        return np.where(shrinks | (ratios > 1.5), mean + _OUTWARD * wanted, edges)
 
     def _move(self, edges: Floats) -> bool:
         edges = np.clip(_OUTWARD * np.ceil(_OUTWARD * edges / _UNIT) * _UNIT, 0, SPAN)

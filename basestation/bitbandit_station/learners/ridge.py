@@ -14,11 +14,12 @@ from .base import Draft, Estimate, Reports
 from .quantize import quantize
 from .units import Floats, Ints, Rows
 
-BONUS = 0.7
-RIDGE = 1.0
-PER_ARM_RIDGE = 4.0
-PER_ARM_MIDDLE = 4.0
-_LATEST = 128
+_BONUS = 0.7  # confidence widths, added to an arm's intercept
+_LATEST = 128  # reports over which a width is averaged
+# Priors, each as the number of reports that it is worth.
+_RIDGE = 2.0  # that an arm pays the least reward, whatever the readings
+_PER_ARM_RIDGE = 16.0  # that no feature matters
+_PER_ARM_MIDDLE = 8.0  # that the middle of the ranges pays the middle reward
 _LEAST_SPREAD = 1 / 2048  # a board resolves a range in 8192 steps
 
 
@@ -107,20 +108,21 @@ class RidgeLearner(base.Learner):
         gram = standardise @ products[:, :-1, :-1] @ standardise.T
         if self.trial.per_arm:
             prior = 0.5
-            ridge = np.diag(np.append(0, np.full(self.features, PER_ARM_RIDGE)))
-            ridge += PER_ARM_MIDDLE * np.outer(standardise[:, 0], standardise[:, 0])
+            ridge = np.diag(np.append(0, np.full(self.features, _PER_ARM_RIDGE)))
+            ridge += _PER_ARM_MIDDLE * np.outer(standardise[:, 0], standardise[:, 0])
         else:
             prior = min(self.marks["rewards"])
-            ridge = RIDGE * np.eye(self.features + 1)
+            ridge = _RIDGE * np.eye(self.features + 1)
         inverse = np.linalg.inv(gram + ridge)
         targets = (products[:, :-1, -1] - prior * products[:, :-1, 0]) @ standardise.T
         theta = np.einsum("rij,rj->ri", inverse, targets) @ standardise
         theta[:, 0] += prior
         if explore and not self.trial.per_arm:
-            # LinUCB's confidence width, averaged over the readings, so that agents stay greedy.
+            # LinUCB's confidence width, averaged so that agents stay greedy. Its root mean square
+            # would let one rare reading keep a poor arm in play everywhere.
             latest = self.marks["latest"][self.marks["latest"][:, 0] > 0] @ standardise.T
             unseen = np.trace(inverse, axis1=1, axis2=2) ** 0.5
             widths = np.sqrt(np.sum(latest @ inverse * latest, axis=2))
             width = (widths.sum(axis=1) + unseen) / (len(latest) + 1)
-            theta[:, 0] += BONUS * self.trial.learning.exploration * self._reward_spread() * width
+            theta[:, 0] += _BONUS * self.trial.learning.exploration * self._reward_spread() * width
         return theta, restore @ (gram + ridge) @ restore.T, standardise.T @ inverse @ standardise

@@ -5,7 +5,7 @@ import numpy as np
 from ..trial import Trial
 from .units import Floats, Units
 
-_ENOUGH_REPORTS = 200
+ENOUGH_REPORTS = 200
 _RESOLUTION = 1 / 4096  # of a board, from -1 to 1
 _FLAT = 0.002  # a variance, along a direction of standardised features
 
@@ -14,14 +14,14 @@ def warnings(
     trial: Trial, count: float, centre: Floats, covariance: Floats, noise: Floats, doubt: Floats
 ) -> list[str]:
     """`noise` is the variance that rounding has added to each feature, give or take `doubt`."""
-    if count < max(_ENOUGH_REPORTS, 4 * len(centre)):
+    if count < max(ENOUGH_REPORTS, 4 * len(centre)):
         return []
     names = [repr(feature.name) for feature in trial.features]
     values = Units(trial).to_features(centre)
     true = covariance - np.diag(noise)
     stuck = np.diag(true) < 3 * doubt + _RESOLUTION**2
     # A category may well be rare, and those of one reading always add up to 1.
-    numeric = np.array([bool(each.range) for each in trial.readings for _ in each.features])
+    numeric = np.array(trial.numeric)
     found = [
         f"{names[i]} does not vary enough to learn from: it stays near {values[i]:.3g}. "
         "Check the sensor and the reading's range (Assumption 2)."

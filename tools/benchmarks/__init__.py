@@ -1,0 +1,1 @@
+"""The commands behind every figure in docs/. Each module has a `main`."""
