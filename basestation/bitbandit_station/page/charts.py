@@ -4,6 +4,7 @@ Shapes are stretched SVG and labels are HTML, so that text keeps its size on any
 """
 
 import math
+import statistics
 from typing import NamedTuple
 
 import numpy as np
@@ -80,9 +81,10 @@ def report_ticks(history: list[Point]) -> list[tuple[float, str, str]]:
 
 
 def bar_reach(effects: list[list[tuple[Feature, float, float]]]) -> float:
-    """The scale that all bars share. One unplayed arm's wide margins must not shrink the rest."""
-    sizes = np.array([(abs(value), margin) for arm in effects for _, value, margin in arm])
-    return float(1.1 * (sizes[:, 0].max() + np.median(sizes[:, 1]))) if effects else 1
+    """The scale that all bars share. One wild guess, as of a stuck sensor, must not set it."""
+    sizes = [(abs(value), margin) for arm in effects for _, value, margin in arm]
+    surest = max((size for size, margin in sizes if size > margin), default=0)
+    return 1.1 * (surest + statistics.median(margin for _, margin in sizes)) if sizes else 1
 
 
 def _short(number: int) -> str:

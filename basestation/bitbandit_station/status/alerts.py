@@ -1,5 +1,6 @@
 """What the operator should act on. docs/status.md gives each rule."""
 
+import re
 import shlex
 from collections import defaultdict
 from collections.abc import Iterator
@@ -155,8 +156,8 @@ def of_rejections(
 
 
 def of_learner(warning: str) -> Alert:
-    title, _, advice = warning.rpartition(". ")
-    return Alert("learning", "warning", title or advice, advice if title else "")
+    title, *advice = re.split(r"\. (?=[A-Z])", warning, maxsplit=1)
+    return Alert("learning", "warning", title, "".join(advice))
 
 
 def fold(alerts: list[Alert]) -> tuple[list[Alert], list[Alert]]:
