@@ -88,6 +88,8 @@ class Dispatcher:
         except ValueError as error:
             self._state.trouble = str(error)
             return
+        if self._state.up:
+            self._state.trouble = ""
         if request.parts is None:
             request.parts = list(range(len(request.frames)))
         else:

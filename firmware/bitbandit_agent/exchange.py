@@ -98,7 +98,8 @@ class Exchange:
 
     def busy(self) -> bool:
         """Whether a frame is still to leave, or a reply may still come."""
-        return bool(self.outbox.size or (self.pacer.window_ms if self.pacer else self._quiet_ms))
+        listening = self.pacer.window_ms if self.pacer else self._quiet_ms
+        return bool(self.outbox.size or listening or getattr(self._link, "holding", False))
 
     def run(self) -> int:
         """Send what can be sent now. Returns the time until there is more to do."""
@@ -111,7 +112,7 @@ class Exchange:
             if delay_ms:
                 break
         if self.pacer and self.pacer.window_ms:
-            return min(delay_ms, self.pacer.window_ms)
+            return min(delay_ms, self.pacer.window_ms, _BUSY_MS)  # a LoRa chip holds one frame
         return delay_ms
 
     def _receive(self, data: "bytes | None") -> bool:

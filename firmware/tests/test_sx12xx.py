@@ -127,7 +127,7 @@ def test_a_t_beam_powers_its_radio_and_no_other_rail(lora, before, after):
     [
         ({}, RADIO, "missing option board"),
         ({"board": "uno"}, RADIO, "unknown board uno; the boards are feather"),
-        ({"board": "t3-s3", "sf": 9}, RADIO, "unknown option sf"),
+        ({"board": "t3-s3", "sf": 9}, RADIO, "no option 'sf'"),
         ({"board": "t3-s3", "tcxo_mv": "1.8"}, RADIO, "tcxo_mv must be a whole number"),
         ({"chip": "sx1280"}, RADIO, "unknown chip"),
         ({"chip": "sx1262", "spi": 1, "cs": 1, "reset": 2}, RADIO, "missing option busy, dio1"),

@@ -132,12 +132,12 @@ def test_a_uart_gets_a_large_buffer_and_a_cut_write_is_finished(tmp_path):
     ("kind", "options", "words"),
     [
         (rylr, {}, "missing option uart"),
-        (rylr, {"uart": 1, "sf": 7}, "unknown option sf"),
+        (rylr, {"uart": 1, "sf": 7}, "no option 'sf'"),
         (rylr, {"uart": 1, "baud": "fast"}, "baud must be a whole number"),
         (rylr, {"port": "none", "network": 2}, "network must be"),
         (transparent, {"tx": 4}, "missing option uart"),
         (transparent, {"uart": 1, "m0": 2}, "missing option m1"),
-        (transparent, {"uart": 1, "network": 2}, "unknown option network"),
+        (transparent, {"uart": 1, "network": 2}, "no option 'network'"),
         (transparent, {"port": "none", "air_bps": 0}, "air_bps must be"),
     ],
 )

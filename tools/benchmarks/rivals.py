@@ -73,20 +73,16 @@ class MabWiser:
 
 
 class VowpalWabbit:
-    """SquareCB over action-dependent features."""
-
-    OPTIONS = "--cb_explore_adf --squarecb --gamma_scale 1000 -q sa --quiet"
+    """SquareCB over action-dependent features, as greedy as suits each kind of problem."""
 
     def __init__(self, arms: int, features: int, seed: int) -> None:
-        from vowpalwabbit import Workspace
-
-        self._workspace = Workspace(self.OPTIONS)
+        self._workspace: Any = None
         self._arms = arms
         self._random = random.Random(seed)
         self._chance = 1 / arms
 
     def choose(self, x: Floats) -> int:
-        chances = self._workspace.predict(self._lines(x))
+        chances = self._learner(x).predict(self._lines(x))
         [arm] = self._random.choices(range(self._arms), chances)
         self._chance = chances[arm]
         return arm
@@ -94,7 +90,15 @@ class VowpalWabbit:
     def learn(self, x: Floats, arm: int, reward: float) -> None:
         lines = self._lines(x)
         lines[arm - self._arms] = f"0:{-reward}:{self._chance} {lines[arm - self._arms]}"
-        self._workspace.learn(lines)
+        self._learner(x).learn(lines)
+
+    def _learner(self, x: Floats) -> Any:
+        if self._workspace is None:
+            from vowpalwabbit import Workspace
+
+            greed = f"--gamma_scale {10 if x.ndim == 1 else 1000}"
+            self._workspace = Workspace(f"--cb_explore_adf --squarecb {greed} -q sa --quiet")
+        return self._workspace
 
     def _lines(self, x: Floats) -> list[str]:
         texts = [

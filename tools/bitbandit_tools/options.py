@@ -6,6 +6,10 @@ from typing import Annotated, Any
 import typer
 
 from bitbandit_station.errors import InputError
+from bitbandit_station.trial import Trial
+from bitbandit_station.trial_file import load_trial
+
+from .console import note
 
 Label = Annotated[
     str | None, typer.Option(metavar="COL", help="The column that names the right arm.")
@@ -23,6 +27,14 @@ Bits = Annotated[
 ]
 Plot = Annotated[Path, typer.Option(help="Where to draw the regret.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
+
+
+def read_trial(path: Path) -> Trial:
+    notes: list[str] = []
+    trial = load_trial(path, notes)
+    for message in notes:
+        note(message)
+    return trial
 
 
 def columns(text: str) -> list[str]:

@@ -89,3 +89,12 @@ class Learner(ABC):
 
 def cyclic_label(number: int) -> int:
     return 1 + (number - 1) % (MISSING - 1)
+
+
+def ridge(variances: Floats, flat: float, point: Floats, known: float) -> Floats:
+    """A prior for one row, in which neither units nor declared ranges matter.
+
+    It is worth `flat` reports that no feature has an effect, and `known` reports made at `point`.
+    """
+    at = np.append(1, point)
+    return flat * np.diag(np.append(0, variances)) + known * np.outer(at, at)

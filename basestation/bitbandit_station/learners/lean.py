@@ -104,7 +104,7 @@ class Learner(RidgeLearner):
             grid += 1
             if grid == _LAST_GRID:
                 self._fitter.forget()
-        theta, _, _ = self._solve(explore=True)
+        theta, _ = self._hopeful()
         bits = self.trial.learning.model_bits
         body = quantize(theta, self._moments()[1], bits, self._fitter.ranges())
         return Draft(grid << _GRID_SHIFT | 1 + (number - 1) % _CYCLE, body)

@@ -107,11 +107,8 @@ class Learner(base.Learner):
 
     @cached_property
     def _ridge(self) -> Floats:
-        """The same on standardised features, whatever their declared ranges."""
-        contexts = self._contexts
-        spread = np.sqrt(np.maximum(np.diag(contexts.covariance), 1e-6))
-        typical = np.append(1, contexts.centre)
-        block = _RIDGE * np.diag(np.append(0, spread**2)) + _TYPICAL * np.outer(typical, typical)
+        variances = np.maximum(np.diag(self._contexts.covariance), 1e-6)
+        block = base.ridge(variances, _RIDGE, self._contexts.centre, _TYPICAL)
         return np.kron(np.eye(self.trial.rows), block)
 
     def _best_action(self, theta: Floats) -> Floats:

@@ -47,7 +47,7 @@ class Learner(RidgeLearner):
     def draft(self, number: int, random: np.random.Generator) -> Draft:
         if self.trial.downlink == "model":
             return super().draft(number, random)
-        theta, matrix, _ = self._solve(explore=True)
+        theta, matrix = self._hopeful()
         if self.trial.downlink == "offload":
             triangle = np.tril_indices(self.features + 1)
             u = np.einsum("rij,rj->ri", matrix, theta)

@@ -14,7 +14,8 @@ from .base import Draft, Estimate, Reports
 from .quantize import quantize
 from .units import Floats, Ints, Rows
 
-_BONUS = 0.7  # confidence widths, added to an arm's intercept
+_BONUS = 0.95  # confidence widths, added to an arm's intercept
+_NEGLECT = 0.2
 _LATEST = 128  # reports over which a width is averaged
 # Priors, each as the number of reports that it is worth.
 _RIDGE = 2.0  # that an arm pays the least reward, whatever the readings
@@ -41,12 +42,12 @@ class RidgeLearner(base.Learner):
         self._add(rows, z, y, weights)
 
     def draft(self, number: int, random: np.random.Generator) -> Draft:
-        theta, _, _ = self._solve(explore=True)
+        theta, _ = self._hopeful()
         body = quantize(theta, self._moments()[1], self.trial.learning.model_bits)
         return Draft(base.cyclic_label(number), body)
 
     def estimate(self) -> Estimate:
-        theta, _, inverse = self._solve(explore=False)
+        theta, matrix = self._solve()
         products = self._products()
         lifted = np.column_stack([-theta, np.ones(len(theta))])
         misfit = np.maximum(np.einsum("ri,rij,rj->r", lifted, products, lifted), 0)
@@ -55,7 +56,7 @@ class RidgeLearner(base.Learner):
         noise = (misfit + self._reward_spread() ** 2 / 2) / (free + 2)
         _, centre, covariance = self._moments()
         spread = np.sqrt(np.maximum(np.diag(covariance) - self._rounding()[0], 0))
-        return Estimate(theta, inverse * noise[:, None, None], centre, spread)
+        return Estimate(theta, np.linalg.inv(matrix) * noise[:, None, None], centre, spread)
 
     def warnings(self) -> list[str]:
         count, centre, covariance = self._moments(self.sums["products"])
@@ -91,38 +92,35 @@ class RidgeLearner(base.Learner):
         count = self.sums["products"][:, 0, 0].sum()
         return float(max(greatest - least, (count + 1) ** -0.5))
 
-    def _solve(self, explore: bool) -> tuple[Floats, Floats, Floats]:
-        """Theta, the regularised matrix V, and its inverse.
+    def _solve(self) -> tuple[Floats, Floats]:
+        """Theta, and the regularised matrix V.
 
-        The ridge acts on standardised features, so neither units nor declared ranges matter. It is
-        added here, not to the sums, so V stays sound however far a half-life has faded an arm.
+        The ridge is added here, not to the sums, so V stays sound however far an arm has faded.
         """
         products = self._products()
         count, centre, covariance = self._moments(products)
-        unknown = 1 / (count + 1) ** 2  # until there are reports, assume that the range is filled
-        spread = np.sqrt(np.maximum(np.diag(covariance), _LEAST_SPREAD**2) + unknown / 3)
-        standardise = np.diag(np.append(1, 1 / spread))
-        standardise[1:, 0] = -centre / spread
-        restore = np.linalg.inv(standardise)
-
-        gram = standardise @ products[:, :-1, :-1] @ standardise.T
+        unknown = 1 / (count + 1) ** 2 / 3  # until there are reports, assume that ranges are filled
+        variances = np.maximum(np.diag(covariance), _LEAST_SPREAD**2) + unknown
         if self.trial.per_arm:
-            prior = 0.5
-            ridge = np.diag(np.append(0, np.full(self.features, _PER_ARM_RIDGE)))
-            ridge += _PER_ARM_MIDDLE * np.outer(standardise[:, 0], standardise[:, 0])
+            prior, ridge = 0.5, base.ridge(variances, _PER_ARM_RIDGE, 0 * centre, _PER_ARM_MIDDLE)
         else:
-            prior = min(self.marks["rewards"])
-            ridge = _RIDGE * np.eye(self.features + 1)
-        inverse = np.linalg.inv(gram + ridge)
-        targets = (products[:, :-1, -1] - prior * products[:, :-1, 0]) @ standardise.T
-        theta = np.einsum("rij,rj->ri", inverse, targets) @ standardise
+            prior, ridge = min(self.marks["rewards"]), base.ridge(variances, _RIDGE, centre, _RIDGE)
+        matrix = products[:, :-1, :-1] + ridge
+        targets = products[:, :-1, -1] - prior * products[:, :-1, 0]
+        theta = np.linalg.solve(matrix, targets[..., None])[..., 0]
         theta[:, 0] += prior
-        if explore and not self.trial.per_arm:
-            # LinUCB's confidence width, averaged so that agents stay greedy. Its root mean square
-            # would let one rare reading keep a poor arm in play everywhere.
-            latest = self.marks["latest"][self.marks["latest"][:, 0] > 0] @ standardise.T
-            unseen = np.trace(inverse, axis1=1, axis2=2) ** 0.5
-            widths = np.sqrt(np.sum(latest @ inverse * latest, axis=2))
-            width = (widths.sum(axis=1) + unseen) / (len(latest) + 1)
-            theta[:, 0] += _BONUS * self.trial.learning.exploration * self._reward_spread() * width
-        return theta, restore @ (gram + ridge) @ restore.T, standardise.T @ inverse @ standardise
+        return theta, matrix
+
+    def _hopeful(self) -> tuple[Floats, Floats]:
+        """As `_solve`, with exploration added to the intercepts, so that agents can stay greedy."""
+        theta, matrix = self._solve()
+        latest = self.marks["latest"][self.marks["latest"][:, 0] > 0].T
+        if latest.size and not self.trial.per_arm:
+            # LinUCB's width, averaged. Its root mean square would let one rare reading keep a
+            # poor arm in play everywhere.
+            widths = np.sqrt(np.sum(np.linalg.solve(matrix, latest[None]) * latest, axis=1))
+            plays = self.sums["products"][:, 0, 0]
+            neglect = np.log1p(plays.sum()) / (1 + plays)  # no run of bad luck bars an arm for ever
+            hope = _BONUS * widths.mean(axis=1) + _NEGLECT * neglect
+            theta[:, 0] += self.trial.learning.exploration * self._reward_spread() * hope
+        return theta, matrix

@@ -35,14 +35,13 @@ class Port:
         self._serial.close()
 
     def read(self, timeout_s: float) -> bytes:
-        """Whatever has arrived, as soon as anything has."""
-        for _ in range(max(1, round(timeout_s / _POLL_S))):
-            data = bytearray(self._serial.read(1))
-            if data:
-                # A socket says only whether something waits, not how much.
-                while len(data) < 4096 and (waiting := self._serial.in_waiting):
-                    data += self._serial.read(waiting)
-                return bytes(data)
+        """Whatever has arrived, within a few milliseconds of its first byte."""
+        try:
+            for _ in range(max(1, round(timeout_s / _POLL_S))):
+                if data := self._serial.read(4096):
+                    return data
+        except serial.SerialException:
+            raise OSError("unplugged, or another program is reading this port") from None
         return b""
 
     def write(self, data: bytes | bytearray) -> None:

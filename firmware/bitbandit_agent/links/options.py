@@ -4,6 +4,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+_NUMBERS = ("baud", "network", "tcxo_mv", "rf_switch", "boost")
+
 
 def check(options: "dict[str, Any]", needed: "tuple[str, ...]", others: "tuple[str, ...]") -> None:
     """Raise ValueError for an option that is missing, or is neither needed nor among `others`."""
@@ -13,6 +15,8 @@ def check(options: "dict[str, Any]", needed: "tuple[str, ...]", others: "tuple[s
             raise ValueError(
                 "%s link: no option '%s'; there are %s" % (kind, name, ", ".join(known))
             )
+        if name in _NUMBERS and not isinstance(options[name], int):
+            raise ValueError("%s link: %s must be a whole number" % (kind, name))
     for name in needed:
         if name not in options:
             raise ValueError("%s link: option '%s' is missing" % (kind, name))

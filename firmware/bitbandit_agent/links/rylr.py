@@ -5,7 +5,7 @@ from bitbandit_codec.rylr import MTU, Modem
 
 from ..clock import between_ms, sleep_ms, ticks_ms
 from . import Link
-from .radio_options import check_options
+from .options import check
 from .wire import WIRE_OPTIONS, Wire, stream_for
 
 TYPE_CHECKING = False
@@ -65,6 +65,6 @@ class RylrLink(Link):
 
 
 def connect(options: "dict[str, Any]", radio: "dict[str, Any] | None") -> RylrLink:
-    check_options(options, WIRE_OPTIONS + ("network",))
+    check(options, (), WIRE_OPTIONS + ("network",))
     baud = options.get("baud", _BAUD)
     return RylrLink(stream_for(options, baud), radio, options.get("network", 0), baud)

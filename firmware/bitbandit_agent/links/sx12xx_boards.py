@@ -1,6 +1,6 @@
 """How a Semtech LoRa chip is wired: presets for boards, and the options that replace them."""
 
-from .radio_options import check_options
+from .options import check
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -21,7 +21,7 @@ _CHIPS = ("sx1261", "sx1262", "sx1276", "sx1277", "sx1278", "sx1279")
 
 def wiring(options: "dict[str, Any]") -> "dict[str, Any]":
     """The board's preset, with the other options laid over it. Raises ValueError."""
-    check_options(options, ("board",) + _COLUMNS + ("rf_switch", "boost"))
+    check(options, (), ("board",) + _COLUMNS + ("rf_switch", "boost"))
     wires: dict[str, Any] = {}
     board = options.get("board")
     if board in BOARDS:

@@ -5,7 +5,7 @@ from bitbandit_codec.transparent import DEFAULTS, Transparent
 
 from ..clock import between_ms, sleep_ms, ticks_ms
 from . import Link
-from .radio_options import check_options
+from .options import check
 from .wire import WIRE_OPTIONS, Wire, stream_for
 
 TYPE_CHECKING = False
@@ -94,7 +94,7 @@ class TransparentLink(Link):
 
 
 def connect(options: "dict[str, Any]", radio: "dict[str, Any] | None") -> TransparentLink:
-    check_options(options, WIRE_OPTIONS + ("air_bps", "packet", "aux", "m0", "m1"))
+    check(options, (), WIRE_OPTIONS + ("air_bps", "packet", "aux", "m0", "m1"))
     if ("m0" in options) != ("m1" in options):
         raise ValueError("missing option %s" % ("m1" if "m0" in options else "m0"))
     rates = {name: options.get(name, default) for name, default in DEFAULTS.items()}

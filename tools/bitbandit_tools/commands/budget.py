@@ -11,7 +11,7 @@ from rich.table import Column, Table
 from bitbandit_station.errors import InputError
 from bitbandit_station.radio import Radio
 from bitbandit_station.trial import Scheme, Trial
-from bitbandit_station.trial_file import load_trial, make_trial
+from bitbandit_station.trial_file import make_trial
 
 from .. import options
 from ..airtime_plan import Cost, Plan
@@ -54,7 +54,7 @@ def budget(
     """Work out airtime and decisions an hour. Options override the trial's [radio] table."""
     if (trial is None) == (size is None):
         raise InputError("give either a trial file or --bytes N")
-    settings = load_trial(trial) if trial else make_trial(_ANY_TRIAL)
+    settings = options.read_trial(trial) if trial else make_trial(_ANY_TRIAL)
     if not (sf or settings.radio):
         raise InputError("give --sf, the spreading factor: 7 to 12")
     given = {"sf": sf, "bw_khz": bw, "coding_rate": cr, "preamble": preamble}

@@ -9,9 +9,9 @@ from bitbandit_station.status import open_trial
 from bitbandit_station.status.export import csv_chunks
 from bitbandit_station.status.learned import names_arms
 from bitbandit_station.status.wording import count, why_no_arms
-from bitbandit_station.trial_file import load_trial
 
 from ..console import err, note, progress
+from ..options import read_trial
 from ..output import writing
 
 _CAVEATS = {
@@ -25,7 +25,7 @@ def export(
     out: Annotated[Path, typer.Argument(help="The CSV file to write.")],
 ) -> None:
     """Write every stored report as a row of CSV, in your own names and units."""
-    settings = load_trial(trial)
+    settings = read_trial(trial)
     with (
         writing(out, trial, settings) as file,
         open_trial(trial, settings) as (_, trainer),

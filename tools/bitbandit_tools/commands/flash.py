@@ -11,7 +11,6 @@ import typer
 from bitbandit_station.errors import InputError
 from bitbandit_station.keys import load_keys
 from bitbandit_station.textfile import read_text
-from bitbandit_station.trial_file import load_trial
 
 from ..console import err, note, out
 from ..flashing import selftest
@@ -21,6 +20,7 @@ from ..flashing.job import MAIN, Job, Outcome
 from ..flashing.link_spec import check_link, parse_link
 from ..flashing.ports import find_port
 from ..flashing.storage import BoardStorage, FolderStorage
+from ..options import read_trial
 
 _WATCH_S = 1.5  # for main.py to fail at its start
 _MAX_MAIN_BYTES = 1_000_000
@@ -65,7 +65,7 @@ def flash(
     start: Annotated[bool, typer.Option(help="Run main.py at the end.")] = True,
 ) -> None:
     """Put the agent, its settings and a main.py on a board that runs MicroPython."""
-    loaded, options = load_trial(trial), parse_link(link)
+    loaded, options = read_trial(trial), parse_link(link)
     kind = options["kind"]
     for wrong, message in (
         (port and folder, "give either --port or --out, not both"),

@@ -10,7 +10,7 @@ import typer
 from bitbandit_station.errors import InputError
 from bitbandit_station.keys import create_keys, key_path
 from bitbandit_station.trial import Trial
-from bitbandit_station.trial_file import load_trial, make_trial, trial_text
+from bitbandit_station.trial_file import make_trial, trial_text
 
 from .. import options
 from ..console import note, out
@@ -45,10 +45,7 @@ def init(
         raise InputError("--label, --rewards and --ignore name columns of a table: add --from FILE")
     _check_place(trial, rewriting=bool(table or settings))
     if trial.exists():
-        notes: list[str] = []
-        made = load_trial(trial, notes)
-        for message in notes:
-            note(message)
+        made = options.read_trial(trial)
         create_keys(trial)
         out.print(f"Kept {trial}: {_summary(made)}.")
     else:

@@ -11,7 +11,7 @@ import typer
 from bitbandit_station.errors import InputError
 from bitbandit_station.keys import load_keys
 from bitbandit_station.trial import Trial
-from bitbandit_station.trial_file import load_trial, make_trial
+from bitbandit_station.trial_file import make_trial
 
 from .. import options
 from ..console import note, out, print_json, progress
@@ -46,7 +46,7 @@ def replay(
     if not 0 <= loss <= 1:
         raise InputError(f"--loss is a share from 0 to 1, not {loss}")
     options.check_output(trace, file, trial)
-    given = load_trial(trial) if trial else None
+    given = options.read_trial(trial) if trial else None
     data = load_table(file, label, rewards, ignore, given).data
     table = Table(data, in_order=rounds is None)
     keys = given.model_dump(exclude_unset=True) if given else table.keys()

@@ -8,9 +8,9 @@ import typer
 
 from bitbandit_station.page import render_page
 from bitbandit_station.status import take_snapshot
-from bitbandit_station.trial_file import load_trial
 
 from .. import console
+from ..options import read_trial
 from ..output import writing
 
 
@@ -22,7 +22,7 @@ def report(
     ] = None,
 ) -> None:
     """Write the status page as one HTML file that needs nothing else, and print its path."""
-    settings = load_trial(trial)
+    settings = read_trial(trial)
     out = out or trial.with_suffix(".html")
     with writing(out, trial, settings) as file:
         file.write(render_page(take_snapshot(trial, settings, time.time())))

@@ -12,7 +12,8 @@ import typer
 
 from bitbandit_station.errors import InputError
 from bitbandit_station.keys import is_exposed, key_path, load_keys
-from bitbandit_station.trial_file import load_trial
+
+from ..options import read_trial
 
 log = logging.getLogger(__name__)
 
@@ -45,7 +46,7 @@ def station(
     from bitbandit_station.station import Station
     from bitbandit_station.store import Store, database_path
 
-    settings, keys = load_trial(trial), load_keys(trial)
+    settings, keys = read_trial(trial), load_keys(trial)
     if is_exposed(trial):
         log.warning("others can read the trial's key; run: chmod 600 %s", key_path(trial))
     links = [make_link(url, settings) for url in link]

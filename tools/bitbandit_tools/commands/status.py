@@ -8,7 +8,6 @@ from typing import Annotated
 import typer
 
 from bitbandit_station.status import take_snapshot
-from bitbandit_station.trial_file import load_trial
 
 from .. import options
 from ..console import print_json
@@ -23,5 +22,5 @@ def status(
     json: options.Json = False,
 ) -> None:
     """Show what needs attention and what has been learned, whether or not a station runs."""
-    snapshot = take_snapshot(trial, load_trial(trial), time.time())
+    snapshot = take_snapshot(trial, options.read_trial(trial), time.time())
     print_json(asdict(snapshot)) if json else print_status(snapshot, everything)

@@ -1,0 +1,187 @@
+"""`replay`, `simulate`, `budget` and `demo`, as a user runs them."""
+
+import csv
+import json
+import random
+
+import pytest
+
+from bitbandit_station.channel import Channel, Packet
+from bitbandit_station.keys import load_keys
+from bitbandit_station.station import Station
+from bitbandit_station.trial_file import load_trial
+from bitbandit_tools.cli import main
+from testkit.micropython import micropython
+
+FIGURES = {"scheme", "rounds", "regret", "random_regret", "report_bits"}
+FIGURES |= {"uplink_bytes", "downlink_bytes", "downlinks"}
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Runs a command in a folder that holds rooms.csv, and returns its JSON or its error."""
+    monkeypatch.chdir(tmp_path)
+    draw = random.Random(0)
+    rooms = {"hall": (20, 20), "lab": (70, 30), "shed": (40, 80)}
+    lines = [
+        f"{draw.gauss(x, 8):.1f},{draw.gauss(y, 8):.1f},{room}"
+        for room, (x, y) in list(rooms.items()) * 100
+    ]
+    (tmp_path / "rooms.csv").write_text("\n".join(["north,east,room", *lines]))
+
+    def run(line, fails=False):
+        with pytest.raises(SystemExit) as end:
+            main(line.split())
+        out, err = capsys.readouterr()
+        assert bool(end.value.code) == fails, err
+        return err if fails else json.loads(out) if "--json" in line else out
+
+    return run
+
+
+def read_trace(name="trace.csv"):
+    with open(name, newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def frames(trace, column):
+    return [bytes.fromhex(frame) for row in trace for frame in row[column].split()]
+
+
+def test_replay_plays_each_row_once_and_its_figures_match_its_trace(cli):
+    figures, trace = cli("replay rooms.csv --label room --trace trace.csv --json"), read_trace()
+    assert figures.keys() == FIGURES
+    assert [int(row["row"]) for row in trace] == list(range(300))
+    wrong = sum(row["arm"] != ("hall", "lab", "shed")[int(row["row"]) % 3] for row in trace)
+    assert figures["regret"] == wrong < 40
+    assert (figures["random_regret"], figures["report_bits"]) == (pytest.approx(200), 2 * 3 + 2 + 8)
+    assert figures["uplink_bytes"] == sum(map(len, frames(trace, "uplink")))
+    assert figures["downlink_bytes"] == sum(map(len, frames(trace, "downlink")))
+    assert figures["downlinks"] == len(frames(trace, "downlink"))
+
+
+def test_a_seed_draws_the_same_rows_under_every_scheme_and_repeats_exactly(cli):
+    def trace(options):
+        cli(f"replay rooms.csv --label 3 --rounds 200 --trace trace.csv {options}")
+        return read_trace()
+
+    first = trace("--seed 5")
+    assert trace("--seed 5") == first != trace("--seed 6")
+    for options in ("--scheme paper", "--scheme onebit", "--scheme full", "--loss 0.5"):
+        assert [row["row"] for row in trace(f"--seed 5 {options}")] == [row["row"] for row in first]
+
+
+def test_replay_learns_through_losses_and_not_without_a_link(cli):
+    regret = {
+        loss: cli(f"replay rooms.csv --label room --rounds 1000 --loss {loss} --json")["regret"]
+        for loss in (0.3, 1)
+    }
+    assert regret[0.3] < 100 and regret[1] > 600
+
+
+def test_replay_takes_a_reward_for_each_arm(cli, tmp_path):
+    lines = [f"{t % 37},{t % 37},{36 - t % 37}" for t in range(500)]
+    (tmp_path / "pay.csv").write_text("\n".join(["wind,sail,row", *lines]))
+    figures = cli("replay pay.csv --rewards sail,row --json")
+    assert figures["regret"] < figures["random_regret"] / 10
+
+
+@pytest.mark.parametrize("scheme", ["lean", "paper", "onebit", "full"])
+def test_a_trace_made_with_a_trial_is_what_its_station_counts(cli, tmp_path, scheme):
+    cli(f"init rooms.toml --from rooms.csv --label room --scheme {scheme}")
+    cli("replay rooms.csv --label room --trial rooms.toml --trace trace.csv")
+    assert not list(tmp_path.glob("*.db*"))
+    path, channel = tmp_path / "rooms.toml", Channel("wire")
+    station = Station(load_trial(path), load_keys(path))
+    for frame in frames(read_trace(), "uplink"):
+        station.receive(channel, Packet(frame), 0)
+    assert (station.trainer.reports, station.tally.rejected.total()) == (300, 0)
+
+
+@pytest.mark.parametrize("world", ["sphere", "skewed"])
+def test_simulate_learns_and_draws(cli, tmp_path, world):
+    line = f"simulate --dim 4 --arms 5 --world {world} --noise 0.1 --rounds 500 --seeds 2 --json"
+    figures = cli(line)
+    assert figures.keys() == FIGURES and figures["report_bits"] == 4 * 3 + 8
+    assert figures["regret"] < figures["random_regret"] / 10
+    assert (tmp_path / "bitbandit-simulate.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    ("line", "airtime_ms"),
+    [
+        ("--bytes 10 --sf 7", 41.216),
+        ("--bytes 38 --sf 7 --bw 250", 41.088),
+        ("--bytes 3 --sf 8 --cr 6", 66.048),
+    ],
+)
+def test_budget_of_a_packet(cli, line, airtime_ms):
+    assert cli(f"budget {line} --json") == {"airtime_ms": airtime_ms}
+
+
+@pytest.mark.parametrize("scheme", ["lean", "paper", "onebit", "full"])
+def test_budget_states_the_frames_that_are_really_sent(cli, scheme):
+    cli(f"init rooms.toml --from rooms.csv --label room --scheme {scheme}")
+    cli("replay rooms.csv --label room --trial rooms.toml --trace trace.csv")
+    budget, trace = cli("budget rooms.toml --sf 9 --json"), read_trace()
+    size = len(frames(trace, "uplink")[-1])
+    assert budget["airtime_ms"] == cli(f"budget --bytes {size} --sf 9 --json")["airtime_ms"]
+    assert 0.9 < budget["decisions_per_hour"] * budget["airtime_ms"] / 36_000 <= 1
+    spare = budget["schemes"][scheme]["model_bytes"] - len(frames(trace, "downlink")[0])
+    assert spare == (5 if scheme == "lean" else 0)  # room for fitted ranges
+
+
+def test_budget_says_when_a_trial_cannot_fit(cli):
+    cli("init small.toml")
+    cli("init large.toml --scheme full")
+    link = "--sf 10 --region US915 --lorawan"
+    assert cli(f"budget small.toml {link} --json")["fits"]
+    assert "cannot fit its link: a report takes 21 bytes" in cli(f"budget large.toml {link}")
+
+
+@pytest.mark.parametrize("scheme", ["lean", "onebit"])
+def test_the_demo_learns_a_table_under_micropython(cli, scheme):
+    micropython()
+    figures = cli(f"demo --data rooms.csv --label room --rounds 600 --scheme {scheme} --json")
+    assert figures.keys() == FIGURES | {"runtime"} and figures["runtime"] == "micropython"
+    assert figures["rounds"] == 600 and figures["regret"] < figures["random_regret"] / 2
+
+
+def test_the_demo_ends_with_what_it_learned(cli, tmp_path):
+    output = cli("demo --rounds 400 --agents 2")
+    for words in ("a little", "moisture", "of uniform play", "Full", "bitbandit-demo.png"):
+        assert words in output
+    assert (tmp_path / "bitbandit-demo.png").exists()
+
+
+@pytest.mark.parametrize("missing", ["find_micropython", "has_serial_ports"])
+def test_the_demo_falls_back_to_cpython(cli, monkeypatch, missing):
+    monkeypatch.setattr(f"bitbandit_tools.commands.demo.{missing}", lambda: None)
+    monkeypatch.setattr(
+        "bitbandit_tools.demo.fleet.has_serial_ports", lambda: missing != "has_serial_ports"
+    )
+    figures = cli("demo --rounds 300 --agents 2 --json")
+    assert figures["runtime"] == "cpython" and figures["regret"] < figures["random_regret"] / 2
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("replay absent.csv --label 1", "absent.csv"),
+        ("replay rooms.csv", "--label"),
+        ("replay rooms.csv --label floor", "floor"),
+        ("replay rooms.csv --label room --bits 9", "bits"),
+        ("replay rooms.csv --label room --scheme fat", "scheme"),
+        ("replay rooms.csv --label room --loss nan", "--loss"),
+        ("replay rooms.csv --label room --trace rooms.csv", "would destroy it"),
+        ("simulate --dim 2 --arms 2 --noise loud", "--noise"),
+        ("simulate --dim 2 --arms 2 --scheme onebit --explorer x --rounds 5", "onebit.explorer"),
+        ("simulate --dim 2 --arms 2 --plot regret.doc", ".png"),
+        ("budget --sf 7", "either a trial file or --bytes"),
+        ("budget --bytes 5", "--sf"),
+        ("budget --bytes 5 --sf 7 --bw 100", "bw_khz"),
+        ("demo --label room", "--data"),
+    ],
+)
+def test_a_mistake_is_named(cli, line, cause):
+    assert cause in cli(line, fails=True)
