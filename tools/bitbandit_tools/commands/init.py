@@ -14,17 +14,7 @@ from bitbandit_station.trial_file import make_trial, trial_text
 
 from .. import options
 from ..console import note, out
-
-_STARTER = {
-    "name": "watering",
-    "arms": ["none", "a little", "a lot"],
-    "readings": [
-        {"name": "moisture", "unit": "%", "range": [0, 100]},
-        {"name": "temperature", "unit": "°C", "range": [0, 40]},
-        {"name": "light", "unit": "klx", "range": [0, 100]},
-    ],
-    "reward": {"name": "growth", "range": [0, 1]},
-}
+from ..watering import WATERING
 
 
 def init(
@@ -52,7 +42,7 @@ def init(
         if table:
             made = _from_table(trial, table, settings, label, rewards, ignore)
         else:
-            made = make_trial(_STARTER | settings)
+            made = make_trial(WATERING | settings)
         _write(trial, made)
         out.print(f"Wrote {trial}: {_summary(made)}.")
     if made.scheme == "onebit" and not (made.onebit.sample or made.onebit.outcomes):

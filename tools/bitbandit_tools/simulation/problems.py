@@ -13,6 +13,7 @@ from bitbandit_station.trial import Trial
 
 from ..console import note
 from ..options import columns
+from ..watering import WATERING
 
 BLOCK = 1000  # rounds drawn at a time; a longer run begins with the rounds of a shorter one
 
@@ -75,16 +76,7 @@ class Garden:
     """Simulated plants: dry soil, heat and light make them thirsty, and too much water harms."""
 
     def keys(self) -> dict[str, Any]:
-        return {
-            "name": "watering",
-            "arms": ["none", "a little", "a lot"],
-            "readings": [
-                {"name": "moisture", "unit": "%", "range": [0, 100]},
-                {"name": "temperature", "unit": "°C", "range": [0, 40]},
-                {"name": "light", "unit": "klx", "range": [0, 100]},
-            ],
-            "reward": {"name": "growth", "range": [0, 1]},
-        }
+        return WATERING
 
     def rounds(self, seed: int) -> Iterator[Round]:
         random = np.random.default_rng(seed)
