@@ -17,6 +17,8 @@ class Fleet:
         self._store = store
         self._floor = 2 * reports_per_hour  # halved each hour, a count peaks at twice its rate
         self._devices = {device.name: device for device in store.devices()}
+        for device in self._devices.values():
+            device.next_count = None  # what was sent while no station ran is not the link's fault
         self._changed: dict[str, Device] = {}
 
     def __len__(self) -> int:

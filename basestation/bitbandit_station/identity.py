@@ -21,7 +21,7 @@ def check_store(store: Store, trial: Trial) -> None:
     )
     raise InputError(
         f"the trial file has changed, so that the reports in {store.path} would mean something "
-        f"else: {changes}. Undo that, or start a new trial under another name and flash again"
+        f"else: {changes}. Undo that; or move that file away to start afresh, and flash again"
     )
 
 

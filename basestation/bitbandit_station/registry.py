@@ -5,12 +5,14 @@ This is a file of its own, so that a revoked device stays out even if the databa
 
 import os
 import re
+from contextlib import suppress
 from pathlib import Path
 
 from filelock import FileLock
 
 from .device_settings import MAX_DEVICE
 from .errors import InputError
+from .store import Store, database_path
 
 _HEADER = "bitbandit-devices 1"
 _LINE = re.compile(r"(flashed) (\d{1,5})|(revoked) (\d{1,5}|[0-9a-f]{16})")
@@ -30,11 +32,20 @@ class Registry:
     def __init__(self, trial_path: Path) -> None:
         self.path = trial_path.with_suffix(".devices")
         self._lock = FileLock(f"{self.path}.lock")
+        self._database = database_path(trial_path)
+
+    def known(self) -> set[str]:
+        """Every device that was flashed or revoked here, or that a station has heard."""
+        names = {name for _, name in self._entries()}
+        if self._database.exists():
+            with suppress(InputError), Store(self._database, read_only=True) as store:
+                names.update(device.name for device in store.devices())
+        return names
 
     def allocate(self) -> int:
         """The lowest id that no device has had."""
         with self._lock:
-            taken = {name for _, name in self._entries()}
+            taken = self.known()
             device = next((i for i in range(1, MAX_DEVICE + 1) if str(i) not in taken), 0)
             if not device:
                 raise InputError(f"{self.path}: all {MAX_DEVICE} device ids are given out")

@@ -77,6 +77,7 @@ class Service:
                 committed, unsaved = time.monotonic(), False
             if now - chores >= _CHORES_S:
                 chores = now
+                station.store.check_in_place()
                 self._read_revocations()
                 self._summarise()
 

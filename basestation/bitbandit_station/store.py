@@ -1,6 +1,7 @@
 """A trial's SQLite database. docs/station.md describes the tables."""
 
 import json
+import os
 import sqlite3
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -55,6 +56,12 @@ class Store:
         self.path = path
         self._lock = FileLock(f"{path}.lock") if path and not read_only else None
         mode = "ro" if read_only else "rwc"
+        if (
+            path
+            and read_only
+            and not (os.access(path.parent, os.W_OK) or Path(f"{path}-wal").exists())
+        ):
+            mode += "&immutable=1"  # an archive, where SQLite cannot make its working files
         uri = f"{path.absolute().as_uri()}?mode={mode}" if path else ":memory:"
         try:
             if self._lock:
@@ -67,6 +74,7 @@ class Store:
             with self._explained():
                 self._db = sqlite3.connect(uri, uri=True, timeout=10, check_same_thread=False)
                 self._prepare(read_only)
+            self._file = path and path.stat()
         except BaseException:
             self.close()
             raise
@@ -87,6 +95,12 @@ class Store:
     def commit(self) -> None:
         with self._explained():
             self._db.commit()
+
+    def check_in_place(self) -> None:
+        """SQLite would go on writing to a file that has been deleted."""
+        path, file = self.path, self._file
+        if path and file and not (path.exists() and os.path.samestat(path.stat(), file)):
+            raise InputError(f"{path} was deleted, moved or replaced while in use; start again")
 
     def clear(self) -> None:
         """Forget what was made for other settings. Frames are never deleted."""

@@ -4,6 +4,8 @@ import pytest
 
 from bitbandit_station.errors import InputError
 from bitbandit_station.registry import Registry
+from bitbandit_station.store import Store
+from testkit.rig import Rig
 
 
 def test_no_id_is_given_twice(tmp_path):
@@ -30,3 +32,11 @@ def test_a_bad_line_is_named(tmp_path):
     registry.path.write_text("bitbandit-devices 1\nrevoked 3\nrevokd 4\n")
     with pytest.raises(InputError, match="line 3"):
         registry.revoked()
+
+
+def test_an_id_that_the_station_has_heard_is_not_given_out(tmp_path):
+    with Store(tmp_path / "trial.db") as store:
+        rig = Rig(store=store)
+        rig.play(rig.board(1), 1)
+        rig.station.commit(0)
+        assert Registry(tmp_path / "trial.toml").allocate() == 2

@@ -222,3 +222,25 @@ def test_a_full_disk_is_named_and_loses_nothing_counted(path):
                 counted = rig.reports
     with Store(path) as store:
         assert Rig(store=store).reports >= counted > 0
+
+
+def test_reports_sent_while_no_station_ran_are_not_blamed_on_the_link():
+    rig = Rig()
+    rig.play(board := rig.board(), 10)
+    rig.station.commit(0)
+    for _ in range(10):
+        board.round()
+    board.take()
+    rig.start(rig.station.store)
+    rig.play(board, 10)
+    rig.station.commit(0)
+    assert [(each.reports, each.lost) for each in rig.station.store.devices()] == [(20, 0)]
+
+
+def test_an_archive_is_read_without_writing_beside_it(path, monkeypatch):
+    rig = stored_run(path)
+    before = set(path.parent.iterdir())
+    monkeypatch.setattr("os.access", lambda *_: False)  # root may write anywhere
+    with Store(path, read_only=True) as store:
+        assert Trainer(rig.trial, store, read_only=True).reports == 100
+        assert set(path.parent.iterdir()) == before

@@ -40,6 +40,7 @@ class Plan:
         self.radio = radio
         self._extra = extra + LORAWAN_OVERHEAD * radio.lorawan
         most = radio.lorawan_payload if radio.lorawan else 255 - extra
+        self._has_rate = most > 0
         self._budget = Budget(
             self.airtime_us, min(most, radio.max_frame_bytes), radio.duty_ppm, radio.dwell_limit_ms
         )
@@ -97,4 +98,7 @@ class Plan:
         return 3600 * (1_000_000 if unlimited else self._budget.refill_us_per_s) / airtime_us
 
     def _limit(self) -> str:
-        return f"{self.radio.region} at SF{self.radio.sf} allows frames of {self.mtu}"
+        region, sf = self.radio.region, self.radio.sf
+        if not self._has_rate:
+            return f"LoRaWAN has no uplinks at SF{sf} in {region}"
+        return f"{region} at SF{sf} allows " + (f"frames of {self.mtu}" if self.mtu else "no frame")

@@ -5,55 +5,58 @@ import io
 import os
 import sys
 
-import typer
-
 from bitbandit_station.errors import InputError
 
-from .console import err
-
-_COMMANDS = [
-    "demo",
-    "init",
-    "replay",
-    "simulate",
-    "budget",
-    "flash",
-    "station",
-    "status",
-    "report",
-    "export",
-    "revoke",
-]
-
-
-def _app(arguments: list[str]) -> typer.Typer:
-    app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-
-    @app.callback()
-    def bitbandit() -> None:
-        """Contextual bandits for fleets of small devices, on a few bits a reading."""
-
-    # Importing only the command asked for keeps start-up short.
-    for name in [name for name in _COMMANDS if [name] == arguments[:1]] or _COMMANDS:
-        module = importlib.import_module(f"{__package__}.commands.{name}")
-        app.command(name)(getattr(module, name))
-    return app
+_TRYING = ("demo", "replay", "simulate", "budget")
+_RUNNING = ("init", "flash", "station", "status", "report", "export", "revoke")
 
 
 def main(arguments: list[str] | None = None) -> None:
     # The matrices are small: more threads only wait on each other, and round differently.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    if isinstance(
-        sys.stdout, io.TextIOWrapper
-    ):  # a terminal may lack letters that users' names have
-        sys.stdout.reconfigure(errors="backslashreplace")
-    arguments = sys.argv[1:] if arguments is None else arguments
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # users' names may not fit the terminal
     try:
-        _app(arguments)(arguments, prog_name="bitbandit")
+        _run(sys.argv[1:] if arguments is None else arguments)
+    except KeyboardInterrupt:
+        sys.exit(130)
     except InputError as error:
-        err.print(f"error: {error}", style="red")
-        sys.exit(1)
+        _fail(str(error))
     except OSError as error:
         where = f"{error.filename}: " if error.filename else ""
-        err.print(f"error: {where}{error.strerror or error}", style="red")
-        sys.exit(1)
+        _fail(f"{where}{error.strerror or error}")
+
+
+def _run(arguments: list[str]) -> None:
+    import typer  # here, so that Ctrl-C during the slow imports is handled too
+
+    app = typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+
+    @app.callback(invoke_without_command=True)
+    def bitbandit(
+        version: bool = typer.Option(False, "--version", help="Show the version."),
+    ) -> None:
+        """Contextual bandits for fleets of small devices, on a few bits a reading."""
+        if version:
+            print("bitbandit", importlib.import_module("importlib.metadata").version("bitbandit"))
+            raise typer.Exit
+
+    # Importing only the command asked for keeps start-up short.
+    names = _TRYING + _RUNNING
+    for name in [name for name in names if [name] == arguments[:1]] or names:
+        module = importlib.import_module(f"{__package__}.commands.{name}")
+        app.command(name)(getattr(module, name))
+    app(arguments, prog_name="bitbandit")
+
+
+def _fail(message: str) -> None:
+    from .console import err
+
+    err.print(f"error: {message}", style="red")
+    sys.exit(1)

@@ -1,5 +1,6 @@
 """Options that several commands share."""
 
+import sys
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -15,9 +16,10 @@ Label = Annotated[
     str | None, typer.Option(metavar="COL", help="The column that names the right arm.")
 ]
 Rewards = Annotated[
-    str, typer.Option(metavar="COL,…", help="Or a column for each arm, with what it paid.")
+    list[str] | None,
+    typer.Option(metavar="COL,…", help="Or a column for each arm, with what it paid."),
 ]
-Ignore = Annotated[str, typer.Option(metavar="COL,…", help="Columns to leave out.")]
+Ignore = Annotated[list[str] | None, typer.Option(metavar="COL,…", help="Columns to leave out.")]
 Scheme = Annotated[
     str | None, typer.Option(metavar="S", help="lean (the default), paper, onebit or full.")
 ]
@@ -34,28 +36,19 @@ def read_trial(path: Path) -> Trial:
     trial = load_trial(path, notes)
     for message in notes:
         note(message)
+    if ":" in trial.onebit.explorer:  # its module may lie beside the trial
+        sys.path.append(str(path.absolute().parent))
     return trial
 
 
-def columns(text: str) -> list[str]:
-    return [column for column in text.split(",") if column.strip()]
+def columns(given: list[str] | None) -> list[str]:
+    return [column for text in given or () for column in text.split(",") if column.strip()]
 
 
 def scheme_keys(scheme: str | None, bits: int | None) -> dict[str, Any]:
     """The trial's keys that these options set."""
     given = {"scheme": scheme, "bits": bits}
     return {key: value for key, value in given.items() if value is not None}
-
-
-def check_output(output: Path | None, table: Path | None, trial: Path | None) -> None:
-    """Refuse to write over a table or any of a trial's own files."""
-    kept = [table, trial]
-    if trial:
-        kept += [
-            trial.with_suffix(end) for end in (".key", ".db", ".db-wal", ".db-shm", ".devices")
-        ]
-    if output and output.resolve() in [path.resolve() for path in kept if path]:
-        raise InputError(f"writing to {output} would destroy it; name another file")
 
 
 def check_plot(plot: Path) -> None:

@@ -14,7 +14,7 @@ import pytest
 from bitbandit_station.registry import Registry
 from bitbandit_tools.flashing import modules
 from bitbandit_tools.flashing.link_spec import parse_link
-from testkit.field import Field
+from testkit.field import Field, bitbandit
 from testkit.flashing import contents, flash, settings_in
 from testkit.micropython import micropython
 
@@ -246,3 +246,32 @@ def test_the_driver_comes_through_mip_once(tmp_path, out, monkeypatch):
         flash(field, *options, f"{url}/nothing")
         server.shutdown()
     assert (out / "lora" / "sx126x.py").read_text() == "NAME = 'sx126x'\n"
+
+
+def test_no_edited_main_is_lost_to_later_flashes(tmp_path, out):
+    field, mine = Field(tmp_path), tmp_path / "mine.py"
+    flash(field, "--out", out)
+    for edit in ("first = 1\n", "second = 2\n"):
+        (out / "main.py").write_text(edit)
+        for version in range(3):
+            mine.write_text(f"version = {version}\n")
+            flash(field, "--out", out, "--main", mine)
+            flash(field, "--out", out)
+    backups = {path.name: path.read_text() for path in out.glob("main.py.*")}
+    assert backups == {"main.py.old": "first = 1\n", "main.py.old2": "second = 2\n"}
+
+
+def test_an_id_that_is_in_use_is_pointed_out(tmp_path, out):
+    field = Field(tmp_path)
+    assert "exists already" not in flash(field, "--out", out, "--device", 5)
+    assert "exists already" not in flash(field, "--out", out, "--device", 5)
+    assert "device 5 exists already" in flash(field, "--out", tmp_path / "twin", "--device", 5)
+
+
+@pytest.mark.parametrize(
+    ("link", "cause"), [("wio_e5?uart=1&app_key=0011", "32 hex"), ("rylr?port=x", "sf up to 9")]
+)
+def test_settings_that_the_modem_lacks_are_refused_here(tmp_path, out, link, cause):
+    field = Field(tmp_path, radio=RADIO | {"sf": 12})
+    done = bitbandit("flash", field.path, "--out", out, "--link", link)
+    assert done.returncode == 1 and cause in done.stderr and not contents(out)

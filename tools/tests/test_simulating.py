@@ -3,6 +3,7 @@
 import csv
 import json
 import random
+import sys
 
 import pytest
 
@@ -185,3 +186,19 @@ def test_the_demo_falls_back_to_cpython(cli, monkeypatch, missing):
 )
 def test_a_mistake_is_named(cli, line, cause):
     assert cause in cli(line, fails=True)
+
+
+def test_column_options_add_up(cli):
+    assert "reading" in cli("replay rooms.csv --label 3 --ignore north --ignore east", fails=True)
+
+
+def test_an_explorer_beside_the_trial_is_found(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr("sys.path", sys.path[:])
+    cli("init own/rooms.toml --from rooms.csv --label room --scheme onebit")
+    (tmp_path / "own/timid.py").write_text("def first(belief): return [1] + [0] * 8")
+    path = tmp_path / "own/rooms.toml"
+    path.write_text(
+        path.read_text().replace("\n[onebit]\n", '\n[onebit]\nexplorer = "timid:first"\n')
+    )
+    cli("replay rooms.csv --label room --trial own/rooms.toml --trace trace.csv")
+    assert {row["arm"] for row in read_trace()[1:]} == {"hall"}

@@ -163,3 +163,10 @@ def test_a_bad_link_is_named_before_anything_is_stored(field, links, cause):
     done = bitbandit("station", field.path, *(f"--link={link}" for link in links))
     assert done.returncode == 1 and cause in done.stderr and "Traceback" not in done.stderr
     assert not database_path(field.path).exists()
+
+
+def test_it_stops_when_its_database_is_deleted(field):
+    with field.station("loop://") as station:
+        database_path(field.path).unlink()
+        assert station.process.wait(60) == 1
+    assert "was deleted, moved or replaced" in station.log()

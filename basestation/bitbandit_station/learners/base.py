@@ -97,4 +97,5 @@ def ridge(variances: Floats, flat: float, point: Floats, known: float) -> Floats
     It is worth `flat` reports that no feature has an effect, and `known` reports made at `point`.
     """
     at = np.append(1, point)
-    return flat * np.diag(np.append(0, variances)) + known * np.outer(at, at)
+    matrix: Floats = flat * np.diag(np.append(0, variances)) + known * np.outer(at, at)
+    return matrix

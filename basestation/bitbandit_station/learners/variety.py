@@ -24,7 +24,7 @@ def warnings(
     numeric = np.array(trial.numeric)
     found = [
         f"{names[i]} does not vary enough to learn from: it stays near {values[i]:.3g}. "
-        "Check the sensor and the reading's range (Assumption 2)."
+        "Check the sensor and the reading's range (Assumption 2 in docs/schemes.md)."
         for i in np.flatnonzero(stuck & numeric)
     ]
     varied = np.flatnonzero(numeric & ~stuck)
@@ -37,6 +37,6 @@ def warnings(
             tied = ", ".join(names[i] for i in varied[share > share.max() / 3])
             found.append(
                 f"{tied} move together, and do not vary enough apart to tell their effects from "
-                "each other (Assumption 2). Leaving one out would save its bits."
+                "each other (Assumption 2 in docs/schemes.md). Leaving one out would save its bits."
             )
     return found

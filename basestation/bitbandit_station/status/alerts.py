@@ -131,11 +131,13 @@ def of_rejections(
 ) -> Iterator[Alert]:
     """`reports` were accepted in about the same time."""
     heard = {device.name: device.heard for device in devices}
+    # These have an alert of their own.
     mismatched = {device.name for device in devices if "mismatched" in device.flags}
     mismatched |= {each.device for each in last_hour if each.cause == "other_settings"}
     by_cause = defaultdict(list)
     for each in last_hour:
-        if each.cause == "malformed" or each.device not in mismatched:  # those have their alert
+        cured = each.cause == "other_trial" and each.time < heard.get(each.device, 0)
+        if not cured and (each.cause == "malformed" or each.device not in mismatched):
             by_cause[each.cause].append(each)
     shut_out = [
         each for each in by_cause.pop("revoked", []) if each.time > heard.get(each.device, 0)

@@ -134,8 +134,10 @@ def _driver(chip: str) -> "Any":
         import lora  # type: ignore[import-not-found, unused-ignore]
 
         return getattr(lora, chip.upper())
-    except (ImportError, AttributeError):
-        raise ImportError("no driver: run `mpremote mip install lora-sync lora-%sx`" % chip[:5])
+    except (ImportError, AttributeError) as error:
+        raise ImportError(
+            "no driver: run `mpremote mip install lora-sync lora-%sx` (%s)" % (chip[:5], error)
+        )
 
 
 def _config(wires: "dict[str, Any]", radio: "dict[str, Any]", sx127x: bool) -> "Any":

@@ -36,8 +36,8 @@ def demo(
         Path | None, typer.Option(metavar="FILE", help="Learn from this table, not the garden.")
     ] = None,
     label: options.Label = None,
-    rewards: options.Rewards = "",
-    ignore: options.Ignore = "",
+    rewards: options.Rewards = None,
+    ignore: options.Ignore = None,
     agents: Annotated[int, typer.Option(min=1, max=32)] = 4,
     rounds: Annotated[int, typer.Option(min=1, help="Of all agents together.")] = 3000,
     scheme: options.Scheme = None,

@@ -22,12 +22,12 @@ _CAVEATS = {
 
 def export(
     trial: Annotated[Path, typer.Argument(help="The trial file.")],
-    out: Annotated[Path, typer.Argument(help="The CSV file to write.")],
+    out: Annotated[Path, typer.Argument(help="The CSV file to write; - for standard output.")],
 ) -> None:
     """Write every stored report as a row of CSV, in your own names and units."""
     settings = read_trial(trial)
     with (
-        writing(out, trial, settings) as file,
+        writing(out, settings, trial) as file,
         open_trial(trial, settings) as (_, trainer),
         progress() as bar,
     ):

@@ -17,7 +17,7 @@ from ..flashing import selftest
 from ..flashing.board import Board, open_board
 from ..flashing.identity import check_id
 from ..flashing.job import MAIN, Job, Outcome
-from ..flashing.link_spec import check_link, parse_link
+from ..flashing.link_spec import LORAWAN, WIRES, check_link, parse_link
 from ..flashing.ports import find_port
 from ..flashing.storage import BoardStorage, FolderStorage
 from ..options import read_trial
@@ -77,6 +77,10 @@ def flash(
         if wrong:
             raise InputError(message)
     check_link(options, loaded)
+    if kind not in WIRES and loaded.radio and loaded.radio.lorawan != (kind in LORAWAN):
+        note(f"radio.lorawan does not match --link {kind}, so budget plans for another link")
+    if kind == "udp" and not folder:
+        note(f"{MAIN} must bring the network up itself: see docs/lorawan.md")
     job = Job(
         trial,
         loaded,

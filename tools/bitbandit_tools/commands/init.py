@@ -24,8 +24,8 @@ def init(
         typer.Option("--from", metavar="FILE", help="Take readings, ranges and arms from a table."),
     ] = None,
     label: options.Label = None,
-    rewards: options.Rewards = "",
-    ignore: options.Ignore = "",
+    rewards: options.Rewards = None,
+    ignore: options.Ignore = None,
     scheme: options.Scheme = None,
     bits: options.Bits = None,
 ) -> None:
@@ -83,8 +83,8 @@ def _from_table(
     table: Path,
     settings: dict[str, Any],
     label: str | None,
-    rewards: str,
-    ignore: str,
+    rewards: list[str] | None,
+    ignore: list[str] | None,
 ) -> Trial:
     from bitbandit_station.tables import load_dataset
 

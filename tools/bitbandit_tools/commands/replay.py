@@ -15,6 +15,7 @@ from bitbandit_station.trial_file import make_trial
 
 from .. import options
 from ..console import note, out, print_json, progress
+from ..output import writing
 from ..simulation.loop import Loop, Observer
 from ..simulation.outcome import describe, summary
 from ..simulation.problems import Round, Table, load_table
@@ -23,8 +24,8 @@ from ..simulation.problems import Round, Table, load_table
 def replay(
     file: Annotated[Path, typer.Argument(help="A table with a row for each round.")],
     label: options.Label = None,
-    rewards: options.Rewards = "",
-    ignore: options.Ignore = "",
+    rewards: options.Rewards = None,
+    ignore: options.Ignore = None,
     trial: Annotated[
         Path | None,
         typer.Option(help="Take ranges, settings and keys from it. Its database is left alone."),
@@ -45,7 +46,6 @@ def replay(
     """See how well a fleet would have learned from a table of your data."""
     if not 0 <= loss <= 1:
         raise InputError(f"--loss is a share from 0 to 1, not {loss}")
-    options.check_output(trace, file, trial)
     given = options.read_trial(trial) if trial else None
     data = load_table(file, label, rewards, ignore, given).data
     table = Table(data, in_order=rounds is None)
@@ -55,9 +55,7 @@ def replay(
     with ExitStack() as stack:
         observer = None
         if trace:
-            observer = _tracer(
-                stack.enter_context(trace.open("w", encoding="utf-8", newline="")), settings
-            )
+            observer = _tracer(stack.enter_context(writing(trace, settings, file, trial)), settings)
         played = stack.enter_context(progress()).track(
             islice(table.rounds(seed), rounds), rounds or len(data.rows), description="replaying"
         )

@@ -24,6 +24,6 @@ def report(
     """Write the status page as one HTML file that needs nothing else, and print its path."""
     settings = read_trial(trial)
     out = out or trial.with_suffix(".html")
-    with writing(out, trial, settings) as file:
+    with writing(out, settings, trial) as file:
         file.write(render_page(take_snapshot(trial, settings, time.time())))
     console.out.print(str(out))

@@ -8,7 +8,7 @@ import typer
 from bitbandit_station.registry import Registry, device_name
 from bitbandit_station.trial_file import load_trial
 
-from ..console import out
+from ..console import note, out
 
 
 def revoke(
@@ -18,6 +18,10 @@ def revoke(
     """Refuse a device's frames from now on. A running station obeys within a second."""
     load_trial(trial)
     registry = Registry(trial)
+    if device_name(device) not in registry.known():
+        note(
+            f"device {device_name(device)} was never flashed or heard here; is that the right one?"
+        )
     registry.revoke(device)
     out.print(
         f"Revoked device {device_name(device)}. Its earlier reports stay. "

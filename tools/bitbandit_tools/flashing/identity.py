@@ -22,7 +22,10 @@ def choose_id(
 ) -> int:
     """The id given; else the one in the old settings, if it still counts; else a new one."""
     registry = Registry(trial_path)
-    device = given or _old_id(old_settings, keys)
+    old = _old_id(old_settings, keys)
+    device = given or old
+    if device != old and str(device) in registry.known():
+        notes.append(f"device {device} exists already; make sure that the other is out of use")
     if device is not None and str(device) in registry.revoked():
         notes.append(f"this was device {device}, which is revoked; it gets a new id")
         device = None

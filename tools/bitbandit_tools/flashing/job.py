@@ -1,7 +1,9 @@
 """One flash: what was asked for, and the files that it comes to on one device."""
 
+import zlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +21,6 @@ from .storage import Storage
 
 SETTINGS = "bitbandit_settings.py"
 MAIN = "main.py"
-OLD_MAIN = "main.py.old"
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,11 @@ class Job:
         files = {
             storage.library + path: data for path, data in self._build(sources, target).items()
         }
-        files[SETTINGS] = settings_module(settings).encode()
+        # A copy of a file that the user holds needs no backup, so the settings note its checksum.
+        copied = bool(old_main) and _copy_mark(old_main) in (old_settings or b"")
+        mark = _copy_mark(self.main or (old_main if copied and main is None else None))
+        files[SETTINGS] = mark + settings_module(settings).encode()
+        backup = _backup_name(storage) if users_main and main is not None and not copied else None
         if main is not None:
             files[MAIN] = main
         # Only names that are ours are removed, so a link of the user's own making stays.
@@ -85,11 +90,11 @@ class Job:
             files,
             present=present,
             stale=sorted(ours.intersection(present).difference(files)),
-            backups={MAIN: OLD_MAIN} if users_main else None,
+            backups={MAIN: backup} if backup else None,
             progress=progress,
         )
-        if users_main and MAIN in changed:
-            self.notes.append(f"the {MAIN} that was there is now {OLD_MAIN}")
+        if backup and MAIN in changed:
+            self.notes.append(f"the {MAIN} that was there is now {backup}")
         return Outcome(settings, files, changed)
 
     def _main(self, users_main: bool, storage: Storage) -> bytes | None:
@@ -139,3 +144,16 @@ class Job:
         if target is None or self.source:
             return {stem + ".py": source for stem, source in sources.items()}
         return build(sources, target, self.notes)
+
+
+def _copy_mark(program: bytes | None) -> bytes:
+    return (
+        b"# main.py was copied from a file with CRC %08x.\n" % zlib.crc32(program)
+        if program
+        else b""
+    )
+
+
+def _backup_name(storage: Storage) -> str:
+    names = (f"{MAIN}.old{number if number > 1 else ''}" for number in count(1))
+    return next(name for name in names if storage.read(name) is None)

@@ -1,6 +1,7 @@
 """Reads `--link KIND?name=value&...` into the `link` entry of a device's settings."""
 
 import importlib
+import os
 import re
 from contextlib import suppress
 from typing import Any
@@ -13,6 +14,7 @@ from bitbandit_station.trial import Trial
 from .modules import link_kinds
 
 WIRES = ("serial", "pyserial", "udp")  # every other kind is a radio
+LORAWAN = ("wio_e5", "rak3172")
 
 # Longer runs of digits, and those that start with 0, are keys and EUIs.
 _WHOLE = re.compile(r"0|-?[1-9][0-9]{0,8}")
@@ -68,8 +70,8 @@ def _dry_run(options: dict[str, Any], trial: Trial) -> None:
     """Let the link's module make its own checks, but look up no name and open no port."""
     if "host" in options:
         options["host"] = "127.0.0.1"
-    if options["kind"] != "udp" and options.pop("port", None):
-        options["uart"] = 0
+    elif options.keys() & {"uart", "port"} and options["kind"] not in ("udp", "sx12xx"):
+        options["port"] = os.path.join(os.devnull, "none")  # a port that cannot exist
     module = importlib.import_module(f"bitbandit_agent.links.{options['kind']}")
-    with suppress(ImportError):  # it has got as far as `machine` or the driver
+    with suppress(ImportError, OSError):  # it has got as far as the hardware
         module.connect(options, trial.radio and trial.radio.for_device())

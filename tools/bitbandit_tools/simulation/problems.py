@@ -61,7 +61,11 @@ class Table:
 
 
 def load_table(
-    file: Path, label: str | None, rewards: str, ignore: str, trial: Trial | None = None
+    file: Path,
+    label: str | None,
+    rewards: list[str] | None,
+    ignore: list[str] | None,
+    trial: Trial | None = None,
 ) -> Table:
     """By a command's options. Tells the user what was left out."""
     data = load_dataset(
