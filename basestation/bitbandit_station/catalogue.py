@@ -7,7 +7,8 @@ from .learners.base import Draft
 from .records import Published
 from .store import Store
 
-_SERIAL_EPOCH = 1_700_000_000
+_SERIAL_EPOCH = 1_700_000_000  # tied to the clock, serials still rise if the database is lost
+_RESTAMP_S = 10
 
 
 class Catalogue:
@@ -33,11 +34,24 @@ class Catalogue:
         return self.newest.number + 1 if self.newest else 0
 
     def add(self, draft: Draft, evidence: float, now: float) -> Published:
-        # Agents refuse a lower serial. Tied to the clock, it still rises if the database is lost.
         serial = max(self.newest.serial + 1 if self.newest else 0, int(now) - _SERIAL_EPOCH)
         self.newest = Published(
             self.next_number(), draft.label, serial, now, evidence, draft.body, draft.action
         )
-        self._store.add_model(self.newest)
-        self._labelled.cache_clear()
+        self._keep(self.newest)
         return self.newest
+
+    def restamp(self, now: float) -> None:
+        """Bring the newest model's serial up to the clock.
+
+        Agents refuse a serial below their own, and may hold one that a restored backup lacks.
+        """
+        serial = int(now) - _SERIAL_EPOCH
+        if self.newest and serial > self.newest.serial + _RESTAMP_S:
+            self.newest = self.newest._replace(serial=serial)
+            self._keep(self.newest)
+
+    def _keep(self, model: Published) -> None:
+        self._store.put_model(model)
+        self.numbered.cache_clear()
+        self._labelled.cache_clear()

@@ -1,7 +1,6 @@
 """What has been learned, as bytes. Only a short cut: the frames can always be learned again."""
 
 import io
-import zipfile
 from collections.abc import Mapping
 from typing import Any
 
@@ -21,7 +20,7 @@ def unpack(data: bytes, like: Mapping[str, Any]) -> dict[str, Any] | None:
     try:
         with np.load(io.BytesIO(data)) as file:
             arrays = dict(file)
-    except (EOFError, OSError, RuntimeError, ValueError, zipfile.BadZipFile):
+    except Exception:  # NumPy has many ways to fail on damaged bytes
         return None
     if arrays.pop("format", None) != _FORMAT or arrays.keys() != like.keys():
         return None

@@ -38,10 +38,7 @@ class Fleet:
         return device
 
     def weight(self, device: Device, reports: int, now: float) -> float:
-        """1, unless the device has lately sent far more than its peers ever do.
-
-        Then all that it sends in an hour counts for about as much as its allowance.
-        """
+        """1, unless the device has lately sent far more than its peers ever do."""
         recent = device.recent + reports
         if recent <= self._floor or recent <= device.allowance:
             return 1.0
@@ -56,11 +53,16 @@ class Fleet:
             ]
             fair = self._floor + _PEER_FACTOR * statistics.median(peaks) if peaks else recent + 64
             device.allowance = fair
-        return min(1.0, max(self._floor, device.allowance) / recent)
+        return flood_weight(recent, max(self._floor, device.allowance))
 
     def save(self) -> None:
         self._store.put_devices(self._changed.values())
         self._changed.clear()
+
+
+def flood_weight(recent: float, allowed: float) -> float:
+    """Squared, so that the weights of any flood add up to twice what is allowed at most."""
+    return (allowed / recent) ** 2 if recent > allowed else 1.0
 
 
 def note_heard(device: Device, link: str, packet: Packet, now: float) -> None:
@@ -81,4 +83,6 @@ def note_reports(device: Device, uplink: Uplink, reports: int) -> None:
         elif modulus - gap < longest and device.lost >= reports and not uplink.compact:
             device.lost -= reports  # late, not lost
             return
+        else:
+            device.model = 0  # it has rebooted
     device.next_count = (uplink.count + reports) % modulus

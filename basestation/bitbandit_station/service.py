@@ -2,9 +2,8 @@
 
 import logging
 import queue
-import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from .errors import InputError
 from .gate import CAUSES
@@ -33,8 +32,8 @@ class Service:
         self._warned: set[str] = set()
         self._next_summary = 1
 
-    def run(self, stop: threading.Event) -> None:
-        """Serve until `stop` is set. All that has arrived by then is stored."""
+    def run(self, stopping: Callable[[], object]) -> None:
+        """Serve until `stopping()` is true. All that has arrived by then is stored."""
         station, tally = self._station, self._station.tally
         tally.links = {channel.name: tally.link(channel.name) for channel in self._workers}
         for state in tally.links.values():
@@ -51,7 +50,7 @@ class Service:
             station.attach(channel)
             worker.start()
         try:
-            self._serve(stop)
+            self._serve(stopping)
         finally:
             for worker in self._workers.values():
                 worker.stop()
@@ -63,10 +62,10 @@ class Service:
         tally.running = False
         station.commit(time.time())
 
-    def _serve(self, stop: threading.Event) -> None:
+    def _serve(self, stopping: Callable[[], object]) -> None:
         station, unsaved = self._station, True
         committed = chores = 0.0
-        while not stop.is_set():
+        while not stopping():
             unsaved |= self._take_events()
             for downlink in station.poll(time.time()):
                 self._workers[downlink.channel].send(downlink)

@@ -36,12 +36,14 @@ class Station:
         self._mac = Mac(keys.downlink(), self._fingerprint)
         self.gate = Gate(keys, self._fingerprint)
         self.trainer = Trainer(trial, self.store, sample)
+        self.trainer.learner.check()
         self.tally = Tally(self.store)
         self._fleet = Fleet(self.store, trial.learning.device_reports_per_hour)
         self._dispatchers: dict[Channel, Dispatcher] = {}
         self._committed_model = 0
         if self.trainer.model_due:
             self.trainer.publish(self._fingerprint, now)
+        self.trainer.models.restamp(now)
         self.commit(now)
 
     def attach(self, channel: Channel) -> Dispatcher:
@@ -98,10 +100,11 @@ class Station:
             raise Rejected("other_settings", device.name)
         try:
             model = trainer.models.needed_for(uplink.label)
-            items = trainer.parse(uplink.payload, uplink.count, model)
+            items = trainer.parse(uplink.payload, uplink.count, uplink.compact, model)
         except LookupError:
             note_heard(device, channel.name, packet, now)
             device.model = 0
+            trainer.models.restamp(now)
             self._offer(channel, packet, uplink, device, now)
             raise Rejected("unknown_model", device.name) from None
         except ValueError:

@@ -122,16 +122,16 @@ class Store:
             for row in self._db.execute("SELECT * FROM frames WHERE id > ? ORDER BY id", (after,)):
                 yield row[0], Frame._make(row[1:])
 
-    def add_model(self, model: Published) -> None:
-        self._run("INSERT INTO models VALUES (?,?,?,?,?,?,?)", *model)
+    def put_model(self, model: Published) -> None:
+        self._run("REPLACE INTO models VALUES (?,?,?,?,?,?,?)", *model)
 
     def model(self, number: int | None = None) -> Published | None:
         """By default, the newest."""
-        return self._model("number <= ?", 2**62 if number is None else number)
+        return self._model("number <= ? ORDER BY number DESC", 2**62 if number is None else number)
 
     def model_labelled(self, first: int, last: int) -> Published | None:
-        """The newest model whose label lies in this span."""
-        return self._model("label BETWEEN ? AND ?", first, last)
+        """The newest model with the highest label in this span: the index has it at hand."""
+        return self._model("label BETWEEN ? AND ? ORDER BY label DESC, number DESC", first, last)
 
     def devices(self) -> list[Device]:
         return [Device(*row) for row in self._run("SELECT * FROM devices")]
@@ -204,7 +204,7 @@ class Store:
             self._db.executescript(_SCHEMA)
 
     def _model(self, where: str, *values: int) -> Published | None:
-        query = f"SELECT * FROM models WHERE {where} ORDER BY number DESC LIMIT 1"
+        query = f"SELECT * FROM models WHERE {where} LIMIT 1"
         return next(map(Published._make, self._run(query, *values)), None)
 
     def _run(self, statement: str, *values: object) -> list[Any]:
@@ -217,6 +217,8 @@ class Store:
             yield
         except sqlite3.Error as error:
             raise self._explain(error) from None
+        except UnicodeDecodeError:
+            raise self.damaged("it holds garbled text") from None
 
     def _explain(self, error: sqlite3.Error) -> InputError:
         code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_CORRUPT) & 0xFF

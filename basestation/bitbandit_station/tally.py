@@ -38,7 +38,10 @@ class Tally:
         self.duplicates: int = saved.get("duplicates", 0)
         self.rejected: Counter[str] = Counter(saved.get("rejected", {}))  # by cause
         self.downlinks: int = saved.get("downlinks", 0)  # sendings of a model, or of its parts
-        self.links = {name: LinkState(**each) for name, each in saved.get("links", {}).items()}
+        try:
+            self.links = {name: LinkState(**each) for name, each in saved.get("links", {}).items()}
+        except TypeError:
+            raise store.damaged("its note 'tally' is unreadable") from None
         self.saved_at: float = saved.get("time", 0)
         self.running: bool = saved.get("running", False)
         self._rejections: deque[Rejection] = deque(maxlen=100)  # a storm must not fill the disk

@@ -49,7 +49,10 @@ class Trainer:
         self._basis = _digest(self._learning.half_life_reports, *warm or ())
         resumed = self._restore(read_only)
         if self.models.newest and self.models.newest.number:
-            self.learner.adopt(self.models.newest)
+            try:
+                self.learner.adopt(self.models.newest)
+            except (TypeError, ValueError):
+                raise store.damaged("its newest model is unreadable") from None
         if warm and not resumed:
             ages = np.arange(len(warm[2]))[::-1]
             self.learner.learn_exact(*warm, self._fading(ages))
@@ -65,9 +68,13 @@ class Trainer:
     def model_due(self) -> bool:
         return self.evidence >= self._due
 
-    def parse(self, payload: bytes, count: int, model: Published | None) -> list[Any]:
-        """Raises ValueError unless the payload is whole reports."""
-        return self.learner.parse(payload, report_count(payload, self.learner.bits), count, model)
+    def parse(
+        self, payload: bytes, first: int, compact: bool, model: Published | None
+    ) -> list[Any]:
+        """`first` is the frame's count. Raises ValueError unless the payload is whole reports."""
+        mask = 0xFF if compact else 0xFFFFFF
+        counts = [first + i & mask for i in range(report_count(payload, self.learner.bits))]
+        return self.learner.parse(payload, counts, model)
 
     def stored(self, after: int = 0) -> Iterator[tuple[int, Frame, list[Any]]]:
         """Frames by id, with what `learner.decode` takes."""
@@ -75,7 +82,7 @@ class Trainer:
             try:
                 _, _, count, _, payload = parse_uplink(frame.data, frame.compact)
                 model = None if frame.model is None else self.models.numbered(frame.model)
-                yield frame_id, frame, self.parse(payload, count, model)
+                yield frame_id, frame, self.parse(payload, count, frame.compact, model)
             except (TypeError, ValueError) as error:
                 raise self._store.damaged(f"frame {frame_id}: {error}") from None
 

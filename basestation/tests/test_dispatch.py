@@ -133,3 +133,12 @@ def test_on_a_shared_channel_no_transmitter_exceeds_its_hour(sf, period_s):
     assert 25 < max(busiest) <= 36
     assert any(each.collided for each in air.sent[1])
     assert sum(outcome.regrets[-200:]) < 0.2 * sum(outcome.random_regrets[-200:])
+
+
+def test_a_device_that_reboots_with_an_old_model_gets_the_newest():
+    rig = Rig()
+    rig.play(rig.board(), 1500)
+    rebooted = rig.board(seed=2)
+    rebooted.arrived.append(rig.downlinks[0].data)
+    rig.play(rebooted, 2)
+    assert rebooted.agent.stats()["model"] == rig.model.label

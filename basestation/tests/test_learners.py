@@ -5,6 +5,7 @@ import pytest
 
 from bitbandit_codec import SPAN, lean, model
 from bitbandit_codec.bits import Reader
+from bitbandit_station.channel import Channel
 from bitbandit_station.learners import make_learner
 from bitbandit_station.learners.quantize import quantize
 from bitbandit_station.records import Frame
@@ -198,3 +199,11 @@ def test_the_largest_trial_learns():
     learner.learn_exact(rows, random.uniform(-1, 1, (640, 256)), 1.0 * (rows == 9), np.ones(640))
     assert np.argmax(learner.estimate().theta[:, 0]) == 9
     assert len(model.decode(learner.draft(1, random).body, 256, 64, 3).weights) == 64 * 256
+
+
+def test_packed_lorawan_reports_decode_across_the_wrap_of_their_count():
+    rig = Rig(easy_trial(packing={"max_reports": 100}), channel=Channel("lorawan", compact=True))
+    rig.play(rig.board(compact=True), 600, readings=(30, 70), deliver=False)
+    items = [item for _, _, items in rig.station.trainer.stored() for item in items]
+    readings = rig.learner.units.to_features(rig.learner.decode(items).z)
+    assert len(items) == 600 and abs(readings - [30, 70]).max() < 100 / 7 / 2 + 0.05

@@ -244,3 +244,43 @@ def test_an_archive_is_read_without_writing_beside_it(path, monkeypatch):
     with Store(path, read_only=True) as store:
         assert Trainer(rig.trial, store, read_only=True).reports == 100
         assert set(path.parent.iterdir()) == before
+
+
+@pytest.mark.parametrize("keys", [{"scheme": "onebit"}, {"readings": WIDE}], ids=["onebit", "lean"])
+def test_boards_take_models_from_a_restored_backup(keys, path):
+    with Store(path) as store:
+        rig = Rig(easy_trial(**keys), store, sample=SAMPLE)
+        rig.now = 1_800_000_000
+        rig.play(board := rig.board(), 10, step_s=60)
+        rig.station.commit(rig.now)
+    backup = path.read_bytes()
+    with Store(path) as store:
+        rig.start(store)
+        rig.play(board, 200, step_s=60)
+    path.write_bytes(backup)
+    with Store(path) as store:
+        rig.start(store)
+        rig.play(board, 50, step_s=60)
+        assert rig.reports == 10 + 49
+
+
+def test_finding_a_grid_s_model_sorts_nothing():
+    store, statements = Store(), []
+    store._db.set_trace_callback(statements.append)
+    store.model_labelled(129, 253)
+    assert "TEMP" not in str(store._db.execute(f"EXPLAIN QUERY PLAN {statements[0]}").fetchall())
+
+
+@pytest.mark.parametrize(
+    "statement",
+    [
+        'UPDATE notes SET json = replace(json, \'"links": {\', \'"links": {"a": {"b": 1}\')',
+        "UPDATE models SET body = x'00'",
+        "UPDATE frames SET data = x'00'",
+    ],
+)
+def test_damage_within_a_row_is_named(path, statement):
+    rig = stored_run(path, 300, easy_trial(readings=WIDE))
+    sqlite3.connect(path).executescript(statement).connection.close()
+    with Store(path) as store, pytest.raises(InputError, match="is damaged"):
+        Rig(rig.trial, store)

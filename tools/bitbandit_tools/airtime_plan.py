@@ -10,6 +10,7 @@ from bitbandit_station.channel import Channel
 from bitbandit_station.radio import LORAWAN_OVERHEAD, Radio
 from bitbandit_station.trial import MAX_DIMENSION, Scheme, Trial
 
+_SLOWEST_MODEL_H = 6  # any slower, and some devices never get a whole one
 _FAIR_USE_MS = 30_000  # a day, on The Things Network
 
 
@@ -77,6 +78,8 @@ class Plan:
             problems.append(f"a model of {len(body)} bytes needs too many frames; {self._limit()}")
         airtime_us = sum(self.airtime_us(len(frame)) for frame in frames)
         hourly = self._per_hour(airtime_us) if frames else 0
+        if frames and not self.radio.lorawan and hourly * _SLOWEST_MODEL_H < 1:
+            problems.append(f"one model takes {1 / hourly:.0f} hours of the station's duty cycle")
         if frames and self.radio.lorawan:
             hourly = self.radio.downlinks_per_day / len(frames) / 24
             if len(frames) > self.radio.downlinks_per_day:

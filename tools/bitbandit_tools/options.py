@@ -12,6 +12,8 @@ from bitbandit_station.trial_file import load_trial
 
 from .console import note
 
+MAX_ROUNDS = 100_000_000
+
 Label = Annotated[
     str | None, typer.Option(metavar="COL", help="The column that names the right arm.")
 ]

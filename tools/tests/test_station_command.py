@@ -87,7 +87,9 @@ def test_a_signal_stops_it_cleanly(field, server, how):
     with field.station(url) as station, listener.accept()[0] as connection:
         pour(connection, recorded(field, 50).uplinks).join()
         wait_until(lambda: stored(field).reports == 50)
-        assert station.stop(how) == 0
+        for _ in range(20):  # an impatient user
+            station.process.send_signal(how)
+        assert station.process.wait(60) == 0
     assert station.log().endswith("stopped; 50 reports are stored\n")
     assert field.status()["running"] is False
     assert field.keys.secret.hex() not in station.log()
@@ -170,3 +172,9 @@ def test_it_stops_when_its_database_is_deleted(field):
         database_path(field.path).unlink()
         assert station.process.wait(60) == 1
     assert "was deleted, moved or replaced" in station.log()
+
+
+def test_a_lorawan_device_is_revoked_by_its_eui_alone(tmp_path):
+    field = Field(tmp_path, radio={"region": "EU868", "lorawan": True})
+    assert "EUI" in bitbandit("revoke", field.path, 7).stderr
+    assert "never flashed or heard" in bitbandit("revoke", field.path, "00000000000000a1").stderr

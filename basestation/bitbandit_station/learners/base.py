@@ -54,8 +54,8 @@ class Learner(ABC):
         return None
 
     @abstractmethod
-    def parse(self, payload: bytes, reports: int, count: int, model: Published | None) -> list[Any]:
-        """One item for each report, checked. Raises ValueError. Runs for every frame."""
+    def parse(self, payload: bytes, counts: list[int], model: Published | None) -> list[Any]:
+        """One item for each report, of which `counts` are the numbers. Raises ValueError."""
 
     @abstractmethod
     def decode(self, items: Sequence[Any]) -> Reports: ...
@@ -78,6 +78,9 @@ class Learner(ABC):
     @abstractmethod
     def warnings(self) -> list[str]:
         """What the operator should change."""
+
+    def check(self) -> None:  # noqa: B027
+        """Raise InputError now for whatever would stop `draft` later."""
 
     def blank(self) -> Draft:
         """Model 0, which is never sent: what an agent plays by before it has one."""

@@ -64,7 +64,7 @@ def find_explorer(name: str) -> Explorer:
     module, _, function = name.partition(":")
     try:
         explorer: Explorer = getattr(importlib.import_module(module), function)
-    except (ImportError, AttributeError, ValueError, TypeError) as error:
+    except Exception as error:  # the user's module may raise anything
         raise InputError(
             f"onebit.explorer: {name!r} is not 'thompson', 'linucb' or a 'module:function' that "
             f"can be imported ({error})"

@@ -26,11 +26,9 @@ class Learner(RidgeLearner):
         self._floats = struct.Struct(f">{self.features + 1}f")
         self.bits = self._codec.bits
 
-    def parse(
-        self, payload: bytes, reports: int, count: int, model: Published | None
-    ) -> list[_Item]:
+    def parse(self, payload: bytes, counts: list[int], model: Published | None) -> list[_Item]:
         reader = Reader(payload)
-        decoded = (self._codec.decode(reader) for _ in range(reports))
+        decoded = (self._codec.decode(reader) for _ in counts)
         items = [(row, *self._floats.unpack(floats)) for row, floats in decoded]
         if not math.isfinite(sum(map(sum, items))):
             raise ValueError("not a number")

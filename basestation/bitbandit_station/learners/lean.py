@@ -54,18 +54,16 @@ class Learner(RidgeLearner):
         first = label >> _GRID_SHIFT << _GRID_SHIFT
         return (first + 1, first + _CYCLE) if first else None
 
-    def parse(
-        self, payload: bytes, reports: int, count: int, model: Published | None
-    ) -> list[_Item]:
+    def parse(self, payload: bytes, counts: list[int], model: Published | None) -> list[_Item]:
         grid = self._grid_of(model) if model else 0
-        if reports == 1:
-            items = [(payload, count, grid)]
+        if len(counts) == 1:
+            items = [(payload, counts[0], grid)]
         else:
             whole, mask = int.from_bytes(payload) << 8, (1 << 8 * self._size) - 1
             first = 8 * (len(payload) + 1 - self._size)
             items = [
-                ((whole >> first - i * self.bits & mask).to_bytes(self._size), count + i, grid)
-                for i in range(reports)
+                ((whole >> first - i * self.bits & mask).to_bytes(self._size), count, grid)
+                for i, count in enumerate(counts)
             ]
         for report, _, _ in items:
             if report[0] >> 8 - self._codec.row_bits >= self._codec.rows:
@@ -151,7 +149,7 @@ class Learner(RidgeLearner):
         fields = bits[:, start:end].reshape(len(items), self.features, -1)
         levels = np.column_stack([_number(fields), _number(bits[:, end : self.bits])])
         dither = np.empty_like(levels)
-        seed = lean.dither_seed(np.array(counts) & 0xFFFFFF)
+        seed = lean.dither_seed(np.array(counts))  # type: ignore[arg-type]
         for i in range(self.features + 1):
             seed = seed * lean.MULTIPLIER + lean.INCREMENT & lean.MASK
             dither[:, i] = seed >> 8

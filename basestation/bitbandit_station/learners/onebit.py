@@ -41,12 +41,10 @@ class Learner(base.Learner):
     def labels_needed(self, label: int) -> tuple[int, int]:
         return label, label
 
-    def parse(
-        self, payload: bytes, reports: int, count: int, model: Published | None
-    ) -> list[_Item]:
+    def parse(self, payload: bytes, counts: list[int], model: Published | None) -> list[_Item]:
         assert model
         reader = Reader(payload)
-        return [(model.action, self._codec.decode(reader)) for _ in range(reports)]
+        return [(model.action, self._codec.decode(reader)) for _ in counts]
 
     def decode(self, items: Sequence[_Item]) -> Reports:
         return Reports(None, None, np.array([bit for _, bit in items], float))
@@ -76,13 +74,21 @@ class Learner(base.Learner):
             self.trial.onebit.epsilon,
             random,
         )
-        theta = np.asarray(find_explorer(self.trial.onebit.explorer)(belief), float)
+        explorer = find_explorer(self.trial.onebit.explorer)
+        try:
+            theta = np.asarray(explorer(belief), float)
+        except Exception as error:  # it may be the user's own code
+            raise InputError(f"onebit.explorer failed: {error!r}") from error
         if theta.shape != belief.theta.shape or not np.isfinite(theta).all():
             raise InputError(f"onebit.explorer must return {len(belief.theta)} finite numbers")
         theta = theta.reshape(self._shape) / max(np.abs(theta).max(), 1e-9)
         body = quantize(theta, self._contexts.centre, self.trial.learning.model_bits)
         played = model.decode(body, self.features, self.trial.rows, 1)
         return Draft(base.cyclic_label(number), body, self._stored_action(played))
+
+    def check(self) -> None:
+        find_explorer(self.trial.onebit.explorer)
+        _ = self._contexts
 
     def blank(self) -> Draft:
         return Draft(0, b"", self._stored_action(model.Model(self.features, self.trial.rows)))

@@ -28,11 +28,9 @@ class Learner(RidgeLearner):
         # For each row and feature: the reports, |m*X|, and what the diagonal bits correct.
         self.sums["diagonal"] = np.zeros((trial.rows, 3, self.features))
 
-    def parse(
-        self, payload: bytes, reports: int, count: int, model: Published | None
-    ) -> list[_Item]:
+    def parse(self, payload: bytes, counts: list[int], model: Published | None) -> list[_Item]:
         reader = Reader(payload)
-        return [self._block(*self._codec.decode(reader)) for _ in range(reports)]
+        return [self._block(*self._codec.decode(reader)) for _ in counts]
 
     def decode(self, items: Sequence[_Item]) -> Reports:
         rows, entries, _, rewards = map(np.array, zip(*items, strict=True))

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from .. import records
 from ..catalogue import Catalogue
+from ..fleet import flood_weight
 from ..gate import CAUSES
 from ..tally import Tally
 from ..trial import Trial
@@ -135,7 +136,7 @@ class Examiner:
         floor = 2 * self._trial.learning.device_reports_per_hour
         allowed = max(floor, device.allowance * self._fade(device))
         recent = self.recent_reports(device)
-        return allowed / recent if device.allowance and recent > allowed else 1.0
+        return flood_weight(recent, allowed) if device.allowance else 1.0
 
     def _silent(self, device: records.Device) -> bool:
         link = self._links.get(device.link)

@@ -39,7 +39,9 @@ def demo(
     rewards: options.Rewards = None,
     ignore: options.Ignore = None,
     agents: Annotated[int, typer.Option(min=1, max=32)] = 4,
-    rounds: Annotated[int, typer.Option(min=1, help="Of all agents together.")] = 3000,
+    rounds: Annotated[
+        int, typer.Option(min=1, max=options.MAX_ROUNDS, help="Of all agents together.")
+    ] = 3000,
     scheme: options.Scheme = None,
     bits: options.Bits = None,
     seed: Annotated[int, typer.Option(min=0)] = 0,

@@ -34,7 +34,11 @@ def replay(
     bits: options.Bits = None,
     rounds: Annotated[
         int | None,
-        typer.Option(min=1, help="Draw this many rows with replacement, not each once in order."),
+        typer.Option(
+            min=1,
+            max=options.MAX_ROUNDS,
+            help="Draw this many rows with replacement, not each once in order.",
+        ),
     ] = None,
     seed: Annotated[int, typer.Option(min=0)] = 0,
     loss: Annotated[float, typer.Option(help="The share of frames to drop, each way.")] = 0,

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from bitbandit_station.errors import InputError
 from bitbandit_station.registry import Registry, device_name
 from bitbandit_station.trial_file import load_trial
 
@@ -16,8 +17,9 @@ def revoke(
     device: Annotated[str, typer.Argument(help="Its id, or its LoRaWAN EUI, as status shows it.")],
 ) -> None:
     """Refuse a device's frames from now on. A running station obeys within a second."""
-    load_trial(trial)
-    registry = Registry(trial)
+    radio, registry = load_trial(trial).radio, Registry(trial)
+    if radio and radio.lorawan and len(device_name(device)) < 16:
+        raise InputError("LoRaWAN frames carry no id: give the device's EUI, as status shows it")
     if device_name(device) not in registry.known():
         note(
             f"device {device_name(device)} was never flashed or heard here; is that the right one?"

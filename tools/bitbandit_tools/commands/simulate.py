@@ -33,8 +33,8 @@ def simulate(
         Literal["model", "quantized", "offload"], typer.Option(help="Under paper.")
     ] = "model",
     explorer: Annotated[str, typer.Option(help="Under onebit: thompson or linucb.")] = "thompson",
-    rounds: Annotated[int, typer.Option(min=1)] = 10_000,
-    seeds: Annotated[int, typer.Option(min=1, help="How many runs to average.")] = 5,
+    rounds: Annotated[int, typer.Option(min=1, max=options.MAX_ROUNDS)] = 10_000,
+    seeds: Annotated[int, typer.Option(min=1, max=10_000, help="How many runs to average.")] = 5,
     plot: options.Plot = Path("bitbandit-simulate.png"),
     json: options.Json = False,
 ) -> None:

@@ -2,7 +2,6 @@
 
 import logging
 import signal
-import threading
 import time
 from contextlib import ExitStack
 from pathlib import Path
@@ -35,9 +34,9 @@ def station(
     no_page: Annotated[bool, typer.Option("--no-page", help="Serve no status page.")] = False,
 ) -> None:
     """Learn from the agents' reports and send them models, until Ctrl-C."""
-    stop = threading.Event()
+    signals: list[int] = []  # not an Event: a second signal would deadlock on its lock
     for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: stop.set())
+        signal.signal(number, lambda caught, _: signals.append(caught))
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s", datefmt="%F %T")
 
     from bitbandit_station.links import make_link
@@ -62,5 +61,5 @@ def station(
             from bitbandit_station.page import serve_page
 
             log.info("status page: %s", stack.enter_context(serve_page(trial, settings, page)))
-        Service(core, links, Registry(trial)).run(stop)
+        Service(core, links, Registry(trial)).run(lambda: signals)
     log.info("stopped; %d reports are stored", core.trainer.reports)

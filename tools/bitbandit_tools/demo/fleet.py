@@ -74,7 +74,7 @@ class Fleet:
         self._links = [_Metered(make_link(url, station.trial)) for url in urls]
         stop = threading.Event()
         pool = stack.enter_context(ThreadPoolExecutor(1))
-        self._service = pool.submit(Service(station, self._links, None).run, stop)
+        self._service = pool.submit(Service(station, self._links, None).run, stop.is_set)
         stack.callback(stop.set)
         self._wait(lambda: all(link.is_open for link in self._links))
         self._processes: dict[int, subprocess.Popen[str]] = {}
