@@ -102,7 +102,7 @@ def test_the_action_is_what_the_agent_really_plays_with_and_without_a_model():
 
 def test_epsilon_widens_the_confidence_as_the_root_of_t():
     beliefs = [Belief(None, None, rounds, None, 1, 0.1, None) for rounds in (0, 100, 400)]
-    assert [belief.width(0.5) for belief in beliefs] == pytest.approx([0.5, 1.5, 2.5])
+    assert [belief.width(0.5) for belief in beliefs] == pytest.approx([0.5, 0.55, 0.6])
 
 
 def test_an_explorer_of_one_s_own(tmp_path, monkeypatch):

@@ -16,6 +16,7 @@ from .units import Floats
 # Confidence radii. A coin's deviation is 0.5 at most; theory asks for far more than works best.
 _THOMPSON = 0.3
 _UCB = 0.8
+_EPSILON = 0.1
 
 
 @dataclass(frozen=True)
@@ -31,8 +32,8 @@ class Belief:
     random: np.random.Generator  # seeded by the model's number, so that a restart changes nothing
 
     def width(self, usual: float) -> float:
-        """Corollary 1: an error of ε in X* adds ε√t to the confidence radius."""
-        return float(usual * self.exploration + self.epsilon * np.sqrt(self.rounds))
+        """Corollary 1: an error of ε in X* widens the confidence radius as ε√t."""
+        return float(usual * (self.exploration + _EPSILON * self.epsilon * np.sqrt(self.rounds)))
 
 
 Explorer = Callable[[Belief], Floats]
