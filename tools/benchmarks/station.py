@@ -29,7 +29,7 @@ _TRIAL = make_trial(
     }
 )
 _DEVICES = 100
-_BURST = 2000  # frames between two commits: a tenth of a second's worth, or fewer
+_BURST = 2000  # frames between two commits: at most a tenth of a second's worth at full speed
 _STRETCH = 100_000
 
 
