@@ -207,3 +207,17 @@ def test_packed_lorawan_reports_decode_across_the_wrap_of_their_count():
     items = [item for _, _, items in rig.station.trainer.stored() for item in items]
     readings = rig.learner.units.to_features(rig.learner.decode(items).z)
     assert len(items) == 600 and abs(readings - [30, 70]).max() < 100 / 7 / 2 + 0.05
+
+
+def test_an_arm_is_hopeful_in_a_category_where_it_was_never_played():
+    soil = {"name": "soil", "categories": ["clay", "sand", "loam"]}
+    learner = make_learner(easy_trial(arms=["a", "b"], readings=[soil]))
+    soils = 2 * np.eye(3) - 1
+    played = [(0, 0), (0, 1), (0, 2), (1, 0), (1, 1)] * 2000 + [(0, 0), (1, 0)]
+    rows, where = np.array(played).T
+    rewards = 1.0 * (np.arange(len(rows)) >= len(rows) - 2)
+    learner.learn_exact(rows, soils[where], rewards, np.ones(len(rows)))
+    sent = model.decode(learner.draft(1, None).body, 3, 2, 3)
+    scores = sent.biases + SPAN * np.reshape(sent.weights, (2, 3)).T  # a line for each soil
+    clay, sand, loam = (scores[:, 1] - scores[:, 0]) / SPAN / 2**sent.shift
+    assert loam > 0.1 + max(clay, sand)

@@ -16,6 +16,7 @@ from .units import Floats, Ints, Rows
 
 _BONUS = 0.95  # confidence widths, added to an arm's intercept
 _NEGLECT = 0.2
+_NOVELTY = 0.2
 _LATEST = 128  # reports over which a width is averaged
 # Priors, each as the number of reports that it is worth.
 _RIDGE = 2.0  # that an arm pays the least reward, whatever the readings
@@ -111,6 +112,13 @@ class RidgeLearner(base.Learner):
         theta[:, 0] += prior
         return theta, matrix
 
+    def _novelty(self) -> Floats:
+        """Weights that score high in the categories where an arm has seldom been played."""
+        sums = self.sums["products"][:, 0, :-1]
+        plays = np.maximum(sums[:, :1] + sums[:, 1:], 0) / 2  # with the feature at 1, not -1
+        slopes = np.where(self.trial.numeric, 0, 1 / (1 + plays) / 2)
+        return np.column_stack([slopes.sum(axis=1), slopes])
+
     def _hopeful(self) -> tuple[Floats, Floats]:
         """As `_solve`, with exploration added to the intercepts, so that agents can stay greedy."""
         theta, matrix = self._solve()
@@ -122,5 +130,7 @@ class RidgeLearner(base.Learner):
             plays = self.sums["products"][:, 0, 0]
             neglect = np.log1p(plays.sum()) / (1 + plays)  # no run of bad luck bars an arm for ever
             hope = _BONUS * widths.mean(axis=1) + _NEGLECT * neglect
-            theta[:, 0] += self.trial.learning.exploration * self._reward_spread() * hope
+            scale = self.trial.learning.exploration * self._reward_spread()
+            theta[:, 0] += scale * hope
+            theta += scale * _NOVELTY * self._novelty()
         return theta, matrix
