@@ -156,6 +156,6 @@ def note_outside(table: Table, column: Column, values: Floats, bounds: tuple[flo
         outside &= wild(values)
     if outside.any():
         table.notes.append(
-            f"{column} has {counted(outside.sum(), 'value')} outside the trial's range, "
+            f"{column} has {counted(int(outside.sum()), 'value')} outside the trial's range, "
             f"{low:g} to {high:g}, which will be clipped ({table.where(np.flatnonzero(outside))})"
         )
