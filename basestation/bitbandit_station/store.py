@@ -3,6 +3,7 @@
 import json
 import os
 import sqlite3
+import weakref
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import fields
@@ -72,7 +73,7 @@ class Store:
             ) from None
         try:
             with self._explained():
-                self._db = sqlite3.connect(uri, uri=True, timeout=10, check_same_thread=False)
+                self._connect(uri)
                 self._prepare(read_only)
             self._file = path and path.stat()
         except BaseException:
@@ -177,6 +178,10 @@ class Store:
             "sqlite3's .recover command, or move it away to start afresh"
         )
 
+    def _connect(self, uri: str) -> None:
+        self._db = sqlite3.connect(uri, uri=True, timeout=10, check_same_thread=False)
+        weakref.finalize(self, self._db.close)  # nobody need close one that is only in memory
+
     def _prepare(self, read_only: bool) -> None:
         if read_only:
             self._db.execute("BEGIN")
@@ -192,7 +197,7 @@ class Store:
         if read_only:
             if empty:  # a station is creating it this moment
                 self._db.close()
-                self._db = sqlite3.connect(":memory:")
+                self._connect(":memory:")
                 self._db.executescript(_SCHEMA)
             return
         if pages * 4096 <= _CHECKED_BYTES:

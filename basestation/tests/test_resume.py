@@ -32,6 +32,10 @@ def path(tmp_path):
     return tmp_path / "trial.db"
 
 
+def alter(path, statement):
+    sqlite3.connect(path).executescript(statement).connection.close()
+
+
 def stored_run(path, rounds=100, trial=None):
     with Store(path) as store:
         rig = Rig(trial, store)
@@ -104,11 +108,7 @@ def test_a_report_under_an_old_grid_decodes_after_a_restart(path):
 
 def test_a_damaged_checkpoint_is_learned_again_from_the_frames(path):
     before = stored_run(path, 500, easy_trial(readings=WIDE))
-    with sqlite3.connect(path) as db:
-        db.execute(
-            "UPDATE checkpoint SET state = substr(state, 1, 999) || x'00' || substr(state, 1001)"
-        )
-        db.execute("UPDATE checkpoint SET state = substr(state, 2)")
+    alter(path, "UPDATE checkpoint SET state = substr(state, 1, 999) || substr(state, 1001)")
     with Store(path) as store:
         after = Rig(before.trial, store)
         assert after.learner.sums["products"] == pytest.approx(before.learner.sums["products"])
@@ -205,7 +205,7 @@ def test_a_damaged_database_is_named_and_left_alone(path, harm):
 )
 def test_a_database_that_is_not_ours_to_read(path, statement, named):
     stored_run(path, 1)
-    sqlite3.connect(path).executescript(statement).connection.close()
+    alter(path, statement)
     with pytest.raises(InputError, match=named):
         Store(path)
 
@@ -281,6 +281,6 @@ def test_finding_a_grid_s_model_sorts_nothing():
 )
 def test_damage_within_a_row_is_named(path, statement):
     rig = stored_run(path, 300, easy_trial(readings=WIDE))
-    sqlite3.connect(path).executescript(statement).connection.close()
+    alter(path, statement)
     with Store(path) as store, pytest.raises(InputError, match="is damaged"):
         Rig(rig.trial, store)
