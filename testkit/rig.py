@@ -14,6 +14,8 @@ from .field import TRIAL
 
 KEYS = Keys(bytes(range(32)))
 WIRE = Channel("wire", broadcast=False)
+SAMPLE = [(x, y) for x in range(0, 101, 10) for y in range(0, 101, 10)]
+WIDE = [{"name": "x", "range": [-100, 400]}, {"name": "y", "range": [0, 500]}]
 
 
 def easy_trial(**keys):

@@ -2,6 +2,8 @@
 
 import statistics
 
+from bitbandit_codec.station_frame import count_modulus
+
 from .channel import Packet
 from .gate import Uplink
 from .records import Device
@@ -20,9 +22,6 @@ class Fleet:
         for device in self._devices.values():
             device.next_count = None  # what was sent while no station ran is not the link's fault
         self._changed: dict[str, Device] = {}
-
-    def __len__(self) -> int:
-        return len(self._devices)
 
     def device(self, name: str, now: float) -> Device:
         """Its record, which `save` will store."""
@@ -74,7 +73,7 @@ def note_reports(device: Device, uplink: Uplink, reports: int) -> None:
     device.reports += reports
     device.recent += reports
     device.peak = max(device.peak, device.recent)
-    modulus = 1 << (8 if uplink.compact else 24)
+    modulus = count_modulus(uplink.compact)
     if device.next_count is not None and uplink.count != device.next_count:
         longest = min(_LONGEST_GAP, modulus // 4)
         gap = (uplink.count - device.next_count) % modulus

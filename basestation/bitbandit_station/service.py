@@ -37,12 +37,8 @@ class Service:
         station, tally = self._station, self._station.tally
         tally.links = {channel.name: tally.link(channel.name) for channel in self._workers}
         for state in tally.links.values():
-            state.up, state.since, state.trouble, state.budget_s = (
-                False,
-                time.time(),
-                "opening",
-                None,
-            )
+            state.up, state.since, state.trouble = False, time.time(), "opening"
+            state.budget_s = None
         tally.running = True
         if self._registry:
             station.gate.revoked = self._registry.revoked()

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from bitbandit_codec.station_frame import parse_uplink, report_count
+from bitbandit_codec.station_frame import count_modulus, parse_uplink, report_count
 
 from . import checkpoint
 from .catalogue import Catalogue
@@ -72,8 +72,8 @@ class Trainer:
         self, payload: bytes, first: int, compact: bool, model: Published | None
     ) -> list[Any]:
         """`first` is the frame's count. Raises ValueError unless the payload is whole reports."""
-        mask = 0xFF if compact else 0xFFFFFF
-        counts = [first + i & mask for i in range(report_count(payload, self.learner.bits))]
+        modulus = count_modulus(compact)
+        counts = [(first + i) % modulus for i in range(report_count(payload, self.learner.bits))]
         return self.learner.parse(payload, counts, model)
 
     def stored(self, after: int = 0) -> Iterator[tuple[int, Frame, list[Any]]]:

@@ -7,11 +7,10 @@ import pytest
 from bitbandit_codec import frame
 from bitbandit_station.channel import Channel, Packet
 from bitbandit_station.keys import Keys
-from testkit.rig import KEYS, Rig, easy_trial
+from testkit.rig import KEYS, SAMPLE, Rig, easy_trial
 
 LORAWAN = Channel("lorawan", mtu=51, broadcast=False, compact=True)
 SCHEMES = ["lean", "paper", "full", "onebit"]
-SAMPLE = [(x, y) for x in range(0, 101, 10) for y in range(0, 101, 10)]
 
 
 def report_frames(rig, rounds, **options):

@@ -14,10 +14,9 @@ from bitbandit_station.trainer import Trainer
 from bitbandit_station.trial_file import make_trial
 from bitbandit_tools.simulation.loop import run
 from bitbandit_tools.simulation.worlds import World
-from testkit.rig import Rig, easy_trial, pays
+from testkit.rig import WIDE, Rig, easy_trial, pays
 
 UNIFORM = 0.25  # the regret of uniform play on the easy trial, about
-WIDE = [{"name": "x", "range": [-100, 400]}, {"name": "y", "range": [0, 500]}]
 SAMPLE = [(x, y) for x in range(0, 101, 5) for y in range(0, 101, 5)]
 SCHEMES = {
     **{f"lean {bits}": {"bits": bits} for bits in (1, 3, 8)},

@@ -11,9 +11,7 @@ from bitbandit_station.learners.contexts import load_contexts
 from bitbandit_station.learners.explorers import Belief
 from bitbandit_station.store import Store
 from bitbandit_station.trial_file import make_trial
-from testkit.rig import Rig, easy_trial
-
-SAMPLE = [(x, y) for x in range(0, 101, 10) for y in range(0, 101, 10)]
+from testkit.rig import SAMPLE, Rig, easy_trial
 
 
 def signs_trial(p, q, **onebit):

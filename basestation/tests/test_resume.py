@@ -10,10 +10,8 @@ from bitbandit_station.errors import InputError
 from bitbandit_station.keys import Keys
 from bitbandit_station.store import Store
 from bitbandit_station.trainer import Trainer
-from testkit.rig import Rig, easy_trial
+from testkit.rig import SAMPLE, WIDE, Rig, easy_trial
 
-SAMPLE = [(x, y) for x in range(0, 101, 10) for y in range(0, 101, 10)]
-WIDE = [{"name": "x", "range": [-100, 400]}, {"name": "y", "range": [0, 500]}]
 TRIALS = {
     "lean": {},
     "lean, fitted ranges": {"readings": WIDE},

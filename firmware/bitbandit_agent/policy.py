@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from bitbandit_codec.report import ReportCodec
     from bitbandit_codec.rounding import Random
 
-_DECODERS = {
+DECODERS = {
     "model": "bitbandit_codec.model",
     "quantized": "bitbandit_codec.ball_model",
     "offload": "bitbandit_agent.offload",
@@ -51,7 +51,7 @@ class Policy:
         scheme, viper = settings["scheme"], settings.get("viper", True)
         self._grid_bits = settings["option"] if scheme == "lean" else 1
         self._credit_played = scheme == "onebit"
-        self._decode = load(_DECODERS[settings["downlink"]]).decode
+        self._decode = load(DECODERS[settings["downlink"]]).decode
         self.codec: ReportCodec = load("bitbandit_codec." + scheme, viper).Codec(
             self.features, self._rows, settings["option"], random
         )

@@ -18,6 +18,11 @@ def parse_uplink(frame: bytes, compact: bool) -> "tuple[int, int, int, int, byte
     return label, frame[2], count, frame[6] << 8 | frame[7], frame[8:-4]
 
 
+def count_modulus(compact: bool) -> int:
+    """Where a device's count of its reports wraps."""
+    return 1 << (8 if compact else 24)
+
+
 def report_count(payload: bytes, bits: int) -> int:
     """How many reports of `bits` bits a payload holds. Raises ValueError if it is not whole."""
     used = 8 * len(payload)

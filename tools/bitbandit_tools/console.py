@@ -1,6 +1,8 @@
 """Where the commands print. Results go to standard output, all else to standard error."""
 
 import json
+import os
+import shlex
 from collections.abc import Mapping
 
 from rich.console import Console
@@ -22,3 +24,8 @@ def print_json(result: Mapping[str, object]) -> None:
 def progress() -> Progress:
     """A bar for those who watch; a log file gets nothing."""
     return Progress(console=err, transient=True, disable=not err.is_terminal)
+
+
+def shell_word(word: object) -> str:
+    """For a command that the user may copy."""
+    return shlex.quote(str(word)) if os.name == "posix" else str(word)

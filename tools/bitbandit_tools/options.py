@@ -2,7 +2,7 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -11,6 +11,9 @@ from bitbandit_station.trial import Trial
 from bitbandit_station.trial_file import load_trial
 
 from .console import note
+
+if TYPE_CHECKING:
+    from bitbandit_station.tables import Dataset
 
 MAX_ROUNDS = 100_000_000
 
@@ -43,7 +46,25 @@ def read_trial(path: Path) -> Trial:
     return trial
 
 
-def columns(given: list[str] | None) -> list[str]:
+def read_table(
+    file: Path,
+    label: str | None,
+    rewards: list[str] | None,
+    ignore: list[str] | None,
+    trial: Trial | None = None,
+) -> "Dataset":
+    """Tells the user what was left out."""
+    from bitbandit_station.tables import load_dataset
+
+    data = load_dataset(
+        file, label=label, rewards=_columns(rewards), ignore=_columns(ignore), trial=trial
+    )
+    for message in data.notes:
+        note(message)
+    return data
+
+
+def _columns(given: list[str] | None) -> list[str]:
     return [column for text in given or () for column in text.split(",") if column.strip()]
 
 

@@ -97,7 +97,7 @@ class Learner(RidgeLearner):
 
     def _rounding(self) -> tuple[Floats, Floats]:
         """What rounding would add to a feature that stood still."""
-        count, centre, _ = self._moments(self.sums["products"])
+        count, centre, _ = self._moments()
         fraction = np.abs(centre) / self._step % 1
         noise = fraction * (1 - fraction) * self._step**2
         return noise, noise / np.sqrt(max(count, 1))

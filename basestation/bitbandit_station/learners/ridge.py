@@ -1,4 +1,4 @@
-"""Ridge regression for each row, with exploration folded into the intercepts.
+"""Ridge regression for each row, with exploration folded into the model.
 
 The base of the schemes whose reports hold the readings.
 """
@@ -55,12 +55,12 @@ class RidgeLearner(base.Learner):
         # Two made-up reports of the widest noise keep a nearly unplayed arm from looking certain.
         free = np.maximum(products[:, 0, 0] - self.features - 1, 0)
         noise = (misfit + self._reward_spread() ** 2 / 2) / (free + 2)
-        _, centre, covariance = self._moments()
+        _, centre, covariance = self._moments(products)
         spread = np.sqrt(np.maximum(np.diag(covariance) - self._rounding()[0], 0))
         return Estimate(theta, np.linalg.inv(matrix) * noise[:, None, None], centre, spread)
 
     def warnings(self) -> list[str]:
-        count, centre, covariance = self._moments(self.sums["products"])
+        count, centre, covariance = self._moments()
         return variety.warnings(self.trial, count, centre, covariance, *self._rounding())
 
     def _add(self, rows: Ints, z: Floats, y: Floats, weights: Floats) -> None:
@@ -81,8 +81,8 @@ class RidgeLearner(base.Learner):
         return np.zeros(self.features), np.zeros(self.features)
 
     def _moments(self, products: Floats | None = None) -> tuple[float, Floats, Floats]:
-        """The count, mean and covariance of the features, over all rows."""
-        total = (self._products() if products is None else products).sum(axis=0)[:-1, :-1]
+        """The count, mean and covariance of all rows' features; by default, as received."""
+        total = (self.sums["products"] if products is None else products).sum(axis=0)[:-1, :-1]
         count = total[0, 0]
         centre = total[0, 1:] / max(count, 1e-9)
         return count, centre, total[1:, 1:] / max(count, 1e-9) - np.outer(centre, centre)
@@ -120,7 +120,7 @@ class RidgeLearner(base.Learner):
         return np.column_stack([slopes.sum(axis=1), slopes])
 
     def _hopeful(self) -> tuple[Floats, Floats]:
-        """As `_solve`, with exploration added to the intercepts, so that agents can stay greedy."""
+        """As `_solve`, with exploration added to theta, so that agents can stay greedy."""
         theta, matrix = self._solve()
         latest = self.marks["latest"][self.marks["latest"][:, 0] > 0].T
         if latest.size and not self.trial.per_arm:

@@ -25,7 +25,7 @@ from ..demo.fleet import Fleet, has_serial_ports
 from ..runtime import find_micropython
 from ..simulation.outcome import Outcome, describe, summary
 from ..simulation.plot import plot_regret
-from ..simulation.problems import Garden, Problem, load_table
+from ..simulation.problems import Garden, Problem, Table
 from ..status_text import print_learned
 
 _SHOW_S = 6  # on a terminal, slow enough to watch
@@ -53,7 +53,7 @@ def demo(
     problem: Problem = Garden()
     title = "Simulated garden: how much to water, by moisture, temperature and light"
     if data:
-        problem = load_table(data, label, rewards, ignore)
+        problem = Table(options.read_table(data, label, rewards, ignore))
         title = f"{data.name}: rows drawn at random"
     elif label or rewards or ignore:
         raise InputError("--label, --rewards and --ignore name columns of a table: add --data FILE")

@@ -1,8 +1,6 @@
 """`bitbandit flash`: from a board that runs MicroPython to a working agent or bridge."""
 
 import ast
-import os
-import shlex
 from pathlib import Path
 from typing import Annotated
 
@@ -12,7 +10,7 @@ from bitbandit_station.errors import InputError
 from bitbandit_station.keys import load_keys
 from bitbandit_station.textfile import read_text
 
-from ..console import err, note, out
+from ..console import err, note, out, shell_word
 from ..flashing import selftest
 from ..flashing.board import Board, open_board
 from ..flashing.identity import check_id
@@ -143,11 +141,12 @@ def _to_board(job: Job, board: Board, start: bool) -> None:
     if job.keys and job.main is None and MAIN in outcome.files:
         out.print(
             f"Its {MAIN} has pretend sensors, and says how to put in yours:\n"
-            f"  mpremote connect {_quote(board.port)} edit {MAIN} + reset"
+            f"  mpremote connect {shell_word(board.port)} edit {MAIN} + reset"
         )
     if on_console or not job.keys:
         url = board.port if job.keys else f"bridge://{board.port}"
-        out.print(f"To learn:\n  bitbandit station {_quote(job.trial_path)} --link {_quote(url)}")
+        command = f"bitbandit station {shell_word(job.trial_path)} --link {shell_word(url)}"
+        out.print(f"To learn:\n  {command}")
 
 
 def _tell(job: Job, outcome: Outcome) -> None:
@@ -179,7 +178,3 @@ def _read_main(path: Path) -> bytes:
         line = f", line {error.lineno}" if isinstance(error, SyntaxError) and error.lineno else ""
         raise InputError(f"{path}{line}: {error.args[0]}") from None
     return data
-
-
-def _quote(word: object) -> str:
-    return shlex.quote(str(word)) if os.name == "posix" else str(word)

@@ -1,7 +1,5 @@
 """`bitbandit init`: a new trial file and its key."""
 
-import os
-import shlex
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,11 +7,12 @@ import typer
 
 from bitbandit_station.errors import InputError
 from bitbandit_station.keys import create_keys, key_path
+from bitbandit_station.store import database_path
 from bitbandit_station.trial import Trial
 from bitbandit_station.trial_file import make_trial, trial_text
 
 from .. import options
-from ..console import note, out
+from ..console import note, out, shell_word
 from ..watering import WATERING
 
 
@@ -47,7 +46,7 @@ def init(
         out.print(f"Wrote {trial}: {_summary(made)}.")
     if made.scheme == "onebit" and not (made.onebit.sample or made.onebit.outcomes):
         note("onebit needs to know the readings: name a table of them as sample under [onebit]")
-    name = shlex.quote(str(trial)) if os.name == "posix" else trial
+    name = shell_word(trial)
     out.print(
         f"Wrote {key_path(trial)}: keep it secret, and keep a copy.\n\n"
         f"Check the arms, readings and ranges in {trial}. Then:\n"
@@ -66,7 +65,7 @@ def _check_place(trial: Path, rewriting: bool) -> None:
             f"{trial}: a trial's key and database take the endings .key and .db; "
             f"name it {trial.with_suffix('.toml')}"
         )
-    key, database = key_path(trial), trial.with_suffix(".db")
+    key, database = key_path(trial), database_path(trial)
     if trial.exists() and (rewriting or key.exists()):
         raise InputError(f"{trial} exists, and init never overwrites; edit it, or use another name")
     if key.exists():
@@ -86,13 +85,7 @@ def _from_table(
     rewards: list[str] | None,
     ignore: list[str] | None,
 ) -> Trial:
-    from bitbandit_station.tables import load_dataset
-
-    data = load_dataset(
-        table, label=label, rewards=options.columns(rewards), ignore=options.columns(ignore)
-    )
-    for message in data.notes:
-        note(message)
+    data = options.read_table(table, label, rewards, ignore)
     name = trial.stem.encode(errors="replace").decode()  # a file's name need not be UTF-8
     keys = {"name": name, "arms": data.arms, "readings": data.readings, "reward": data.reward}
     keys |= settings

@@ -18,7 +18,7 @@ from ..console import note, out, print_json, progress
 from ..output import writing
 from ..simulation.loop import Loop, Observer
 from ..simulation.outcome import describe, summary
-from ..simulation.problems import Round, Table, load_table
+from ..simulation.problems import Round, Table
 
 
 def replay(
@@ -51,7 +51,7 @@ def replay(
     if not 0 <= loss <= 1:
         raise InputError(f"--loss is a share from 0 to 1, not {loss}")
     given = options.read_trial(trial) if trial else None
-    data = load_table(file, label, rewards, ignore, given).data
+    data = options.read_table(file, label, rewards, ignore, given)
     table = Table(data, in_order=rounds is None)
     keys = given.model_dump(exclude_unset=True) if given else table.keys()
     settings = make_trial(keys | options.scheme_keys(scheme, bits))

@@ -7,15 +7,12 @@ from importlib.util import resolve_name
 from pathlib import Path
 from typing import Any
 
+from bitbandit_agent.policy import DECODERS
+
 from ..runtime import DEVICE_PACKAGES
 
 PACKAGES = tuple(package.name for package in DEVICE_PACKAGES)
 _LINKS = "bitbandit_agent.links."
-_DECODERS = {
-    "model": "bitbandit_codec.model",
-    "quantized": "bitbandit_codec.ball_model",
-    "offload": "bitbandit_agent.offload",
-}
 
 
 @cache
@@ -49,7 +46,7 @@ def needed(settings: Mapping[str, Any], program: bytes, viper: bool) -> list[str
     roots = [_LINKS + settings["link"]["kind"], *imports_of(program)]
     agent = "scheme" in settings  # else a bridge
     if agent:
-        roots += ["bitbandit_codec." + settings["scheme"], _DECODERS[settings["downlink"]]]
+        roots += ["bitbandit_codec." + settings["scheme"], DECODERS[settings["downlink"]]]
     # Loaded late, and only for some trials.
     used = {
         "bitbandit_agent.per_arm": settings.get("per_arm"),

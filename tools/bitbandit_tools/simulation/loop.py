@@ -11,6 +11,7 @@ from bitbandit_agent.links import Link
 from bitbandit_station.channel import Channel, Packet
 from bitbandit_station.device_settings import device_settings
 from bitbandit_station.keys import Keys
+from bitbandit_station.sizes import frame_bytes
 from bitbandit_station.station import Station
 from bitbandit_station.trial import Trial
 
@@ -30,7 +31,7 @@ class Loop(Link):
         sample = problem.sample() if trial.scheme == "onebit" else None
         self.station = Station(trial, keys, sample=sample)
         self.outcome = Outcome(trial.scheme, self.station.trainer.learner.bits)
-        lone_report = 13 + self.outcome.report_bits // 8
+        lone_report = frame_bytes(1, self.outcome.report_bits)
         self.mtu = max(trial.radio.max_frame_bytes if trial.radio else 255, lone_report)
         self._channel = Channel("simulation")
         self._loss = loss

@@ -2,17 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from bitbandit_station.learners.units import Floats, Rows
-from bitbandit_station.tables import Dataset, load_dataset
-from bitbandit_station.trial import Trial
+from bitbandit_station.tables import Dataset
 
-from ..console import note
-from ..options import columns
 from ..watering import WATERING
 
 BLOCK = 1000  # rounds drawn at a time; a longer run begins with the rounds of a shorter one
@@ -58,22 +54,6 @@ class Table:
 
     def sample(self) -> Rows:
         return self.data.rows
-
-
-def load_table(
-    file: Path,
-    label: str | None,
-    rewards: list[str] | None,
-    ignore: list[str] | None,
-    trial: Trial | None = None,
-) -> Table:
-    """By a command's options. Tells the user what was left out."""
-    data = load_dataset(
-        file, label=label, rewards=columns(rewards), ignore=columns(ignore), trial=trial
-    )
-    for message in data.notes:
-        note(message)
-    return Table(data)
 
 
 class Garden:
